@@ -1,0 +1,1 @@
+"""Lossless compression of genomes and reads against a reference."""

@@ -1,0 +1,1 @@
+"""Seeds, banded extension and chaining: from bit-planes to an edit script."""

@@ -1,0 +1,1 @@
+"""The .msi container. Nothing here knows of alignment, or imports numba."""

@@ -1,0 +1,1 @@
+"""One module per stream. Each model is written once, for encoder and decoder both."""

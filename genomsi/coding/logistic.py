@@ -1,0 +1,104 @@
+"""The adaptive model: a bit's log-odds are the sum of one learnt weight per context.
+
+A weight moves by the error over the evidence it has seen, a Newton step. So it learns like a counter, fast at first
+and then ever more finely, and contexts can be added without diluting each other. All of it is integer arithmetic.
+"""
+
+import math
+
+import numpy as np
+
+from genomsi.arrays import Ints, Rows, int_fields
+from genomsi.bits import greatest, least
+from genomsi.coding.range_coder import CERTAIN, PROBABILITY_BITS, Coder, code_flag
+from genomsi.kernels import helper, inlined
+
+# `logit` is in bits, scaled by ONE_BIT. `evidence` sums p(1 - p) over the weight's uses, scaled by CERTAIN.
+WEIGHT = int_fields("logit", "evidence")
+ONE_BIT = 1 << 32
+_STEPS_PER_BIT = 64
+_LOGIT_SHIFT = 26
+_LOGIT_LIMIT = 20 * _STEPS_PER_BIT
+_EVIDENCE_SHIFT = 22  # to quarters
+_EVIDENCE_QUARTERS = 4096  # a weight never settles further than this, so it can follow a change
+_MOST_EVIDENCE = (_EVIDENCE_QUARTERS << _EVIDENCE_SHIFT) - 1
+
+
+def _squash_table() -> Ints:
+    """Entry i is the probability whose log-odds are (i - 1280) / 64 bits."""
+    roots = [1 << (step + 20 * _STEPS_PER_BIT) for step in range(_STEPS_PER_BIT)]
+    for _ in range(6):  # the 64th root, exactly
+        roots = [math.isqrt(root) for root in roots]
+    steps = np.arange(2 * _LOGIT_LIMIT + 1)
+    odds = (np.array(roots)[steps % _STEPS_PER_BIT] << (steps // _STEPS_PER_BIT)) >> 2  # scaled by 2**38
+    return CERTAIN - (CERTAIN << 38) // (odds + (1 << 38))
+
+
+_SQUASH = _squash_table().astype(np.int32)
+_STEP_SIZE = ((1 << 23) // (2 * np.arange(_EVIDENCE_QUARTERS) + 1)).astype(np.int32)  # 2**20 / evidence
+
+
+class Layout:
+    """Deals out the tables of one model within a single array of weights."""
+
+    def __init__(self) -> None:
+        self.tables: list[tuple[int, int, int]] = []  # size, first logit, first evidence
+
+    def table(self, size: int, trust: float = 1, logit: float = 0) -> int:
+        """Reserve `size` weights and return the index of the first.
+
+        They start at `logit` bits, as firmly as if they had seen `trust` rare events. Give fine-grained contexts
+        more trust in zero than coarse ones, so that they learn only what the coarse ones miss.
+        """
+        self.tables.append((size, int(logit * ONE_BIT), int(trust * CERTAIN)))
+        return sum(table[0] for table in self.tables[:-1])
+
+    def weights(self) -> Rows:
+        """An untrained model."""
+        firsts = np.array([table[1:] for table in self.tables], np.int64)
+        return np.repeat(firsts, [table[0] for table in self.tables], axis=0).view(WEIGHT).reshape(-1)
+
+
+@inlined
+def squash(logit: int) -> int:
+    step = (logit + (1 << (_LOGIT_SHIFT - 1))) >> _LOGIT_SHIFT
+    return np.int64(_SQUASH[np.uint64(least(greatest(step, -_LOGIT_LIMIT), _LOGIT_LIMIT) + _LOGIT_LIMIT)])  # type: ignore
+
+
+@inlined
+def logit_of(weights: Rows, context: int) -> int:
+    return weights[np.uint64(context)].logit  # unsigned, to spare numba's test for a negative index
+
+
+@inlined
+def nudge(weights: Rows, context: int, error: int, evidence: int) -> None:
+    """Move one weight by an error in probability."""
+    weight = weights[np.uint64(context)]
+    step_size = _STEP_SIZE[np.uint64(weight.evidence >> _EVIDENCE_SHIFT)]
+    weight.logit += error * step_size >> (PROBABILITY_BITS + 20 - 32)
+    weight.evidence = least(weight.evidence + evidence, _MOST_EVIDENCE)
+
+
+@inlined
+def code_bit_inline(coder: Coder, weights: Rows, contexts: tuple[int, ...], bit: int) -> int:
+    logit = 0
+    for context in contexts:
+        logit += logit_of(weights, context)
+    probability = squash(logit)
+    bit = code_flag(coder, probability, bit)
+    evidence = probability * (CERTAIN - probability) >> PROBABILITY_BITS
+    for context in contexts:
+        nudge(weights, context, (bit << PROBABILITY_BITS) - probability, evidence)
+    return bit
+
+
+@helper
+def code_bit(coder: Coder, weights: Rows, contexts: tuple[int, ...], bit: int) -> int:
+    """Code a bit under the weights at these indices, and learn from it. Each count of contexts compiles anew."""
+    return code_bit_inline(coder, weights, contexts, bit)
+
+
+@helper
+def code_choice(coder: Coder, weights: Rows, context: int, choice: bool) -> bool:
+    """Code a yes or no under a single weight."""
+    return code_bit_inline(coder, weights, (context,), 1 if choice else 0) == 1

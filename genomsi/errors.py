@@ -1,0 +1,32 @@
+"""Everything genomsi raises or warns of on purpose."""
+
+
+class GenomsiError(Exception):
+    """The base of every error that genomsi raises on purpose."""
+
+
+class InputError(GenomsiError, ValueError):
+    """An input file or an argument cannot be used."""
+
+
+class OutputError(GenomsiError):
+    """An output cannot be written, or writing it would destroy something."""
+
+
+class WrongReferenceError(GenomsiError):
+    """The reference is not the one that the archive was made with."""
+
+
+class ArchiveError(GenomsiError):
+    """The archive is damaged, is no archive at all, or needs a newer genomsi."""
+
+
+class UnknownNameError(GenomsiError, KeyError):
+    """The archive has no sample or record of that name."""
+
+    def __str__(self) -> str:
+        return Exception.__str__(self)  # KeyError would put the message in quotes
+
+
+class GenomsiWarning(UserWarning):
+    """The work succeeded, but probably not as well as intended."""

@@ -1,0 +1,1 @@
+"""FASTA and FASTQ text to blocks of records and back, exactly."""

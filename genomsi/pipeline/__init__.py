@@ -1,0 +1,1 @@
+"""Whole samples through every stage, block by block, on threads."""

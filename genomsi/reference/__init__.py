@@ -1,0 +1,1 @@
+"""The reference genome: its planes, its identity and its prepared form."""
