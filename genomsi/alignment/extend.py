@@ -1,0 +1,114 @@
+"""Growing an alignment: follow the diagonal word by word, and run the banded DP only where that fails."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi.alignment.banded import STEP, Matrix, Scoring, fill, new_matrix, put_step, trace_back
+from genomsi.arrays import Bytes, Rows
+from genomsi.bits import greatest, least, low_bits, popcount
+from genomsi.kernels import helper
+from genomsi.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
+
+# Roughly the bits that a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
+GENOME_SCORING = Scoring(match=2, mismatch=-3, gap_open=-7, gap_extend=-1, drop=44, streak=20)
+READ_SCORING = Scoring(match=2, mismatch=-5, gap_open=-2, gap_extend=-3, drop=36, streak=14)
+
+_ROWS = 192
+_COLUMNS = _ROWS + WORD
+_MOST_STEPS = 1 << 19
+_PLAIN_GAP = 6  # gaps up to this long are tried without the DP
+_PROOF = 24  # matches that must follow such a gap
+
+
+class Extender(NamedTuple):
+    steps: Rows
+    matrix: Matrix
+    query_codes: Bytes
+    source_codes: Bytes
+    scoring: Scoring
+
+
+def new_extender(bases: int, scoring: Scoring) -> Extender:
+    steps = np.empty(min(bases + 4 * _COLUMNS, _MOST_STEPS), STEP)
+    query_codes, source_codes = np.zeros((2, _COLUMNS + WORD), np.uint8)
+    return Extender(steps, new_matrix(_ROWS, _COLUMNS, _COLUMNS), query_codes, source_codes, scoring)
+
+
+@helper
+def has_room(steps: Rows, count: int) -> bool:
+    return count + _ROWS + _COLUMNS < len(steps)
+
+
+@helper
+def added(length: int) -> int:
+    """The query bases in a step of this length."""
+    return 1 if length == 0 else greatest(length, 0)
+
+
+@helper
+def removed(length: int) -> int:
+    """The source bases in a step of this length."""
+    return added(-length)
+
+
+@helper
+def flip(steps: Rows, first: int, stop: int, query_origin: int, source_origin: int, mirrored: bool) -> None:
+    """Reverse the order of some steps and move them to an origin; if `mirrored`, also onto the other strand."""
+    for index in range(first, stop):
+        step = steps[index]
+        step.query = query_origin + (-step.query - added(step.length) if mirrored else step.query)
+        step.source = source_origin + (-step.source - removed(step.length) if mirrored else step.source)
+    for offset in range((stop - first) // 2):
+        early, late = steps[first + offset], steps[stop - 1 - offset]
+        query, source, length = early.query, early.source, early.length
+        put_step(steps, first + offset, late.query, late.source, late.length)
+        put_step(steps, stop - 1 - offset, query, source, length)
+
+
+@helper
+def _plain_step(query: Planes, at: int, source: Planes, source_at: int, room: int) -> int:
+    """The length of the one obvious step over a mismatch, or WORD if there is none."""
+    if room >= _PROOF + _PLAIN_GAP + 2:
+        differing = mismatches(query, at, source, source_at)
+        if differing & low_bits(16) == 1 or (popcount(differing & low_bits(32)) <= 4 and differing & 6 == 0):
+            return 0
+        for attempt in range(2 * _PLAIN_GAP):
+            length = -1 - (attempt >> 1) if attempt & 1 else 1 + (attempt >> 1)
+            if mismatches(query, at + added(length), source, source_at + removed(length)) & low_bits(_PROOF) == 0:
+                return length
+    return WORD
+
+
+@helper
+def extend(
+    work: Extender, count: int, query: Planes, at: int, limit: int, source: Planes, source_at: int, source_limit: int
+) -> tuple[int, int, int]:
+    """Align onwards from two stranded positions while it pays, adding to `work.steps[:count]`.
+
+    Returns the new count and the positions reached.
+    """
+    died = False
+    while not died and has_room(work.steps, count):
+        room = least(limit - at, source_limit - source_at)
+        matched = match_length(query, at, source, source_at, room)
+        at, source_at = at + matched, source_at + matched
+        if matched == room:
+            break
+        length = _plain_step(query, at, source, source_at, room - matched)
+        if length != WORD:
+            put_step(work.steps, count, at, source_at, length)
+            count, at, source_at = count + 1, at + added(length), source_at + removed(length)
+            continue
+        rows, columns = least(limit - at, _ROWS), least(source_limit - source_at, _COLUMNS)
+        spell(query, at, rows, CODES, work.query_codes)
+        spell(source, source_at, columns, CODES, work.source_codes)
+        row, column, died = fill(
+            work.query_codes, rows, work.source_codes, columns, -rows, columns, work.scoring, work.matrix
+        )
+        if row == 0:
+            break
+        traced = trace_back(work.query_codes, work.source_codes, work.matrix, row, column, work.steps[count:])
+        flip(work.steps, count, count + traced, at, source_at, False)
+        count, at, source_at = count + traced, at + row, source_at + column
+    return count, at, source_at

@@ -1,0 +1,191 @@
+"""The aligner: replace what a script leaves novel with alignments to a source.
+
+It runs once against the reference, and then against the pool, which grows by whatever is still novel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi.alignment.banded import Scoring
+from genomsi.alignment.candidates import Cluster, locate_hit, new_cluster, step_from, try_hit
+from genomsi.alignment.chain import MOST_ALIGNMENTS, Chainer, chain, new_chainer
+from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
+from genomsi.alignment.extend import Extender, has_room, new_extender
+from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, new_batch, seed_hash, tag_of
+from genomsi.arrays import Ints, Row, Rows, int_fields
+from genomsi.bits import greatest, least, prefetch
+from genomsi.kernels import helper, kernel
+from genomsi.sequence.planes import Planes, copy_bases, match_length
+from genomsi.sequence.residues import Packed
+from genomsi.sequence.script import NOVEL, POOL, TANDEM, Script
+from genomsi.sequence.source import Source
+
+_LAG = 128  # bases searched past a stretch before it is settled, since a later seed may still extend back over it
+_LOOKAHEAD = 12
+_PROBE_STEPS = 4  # inside an alignment, look for a better one only where this many steps
+_PROBE_BASES = 160  # lie within this many bases
+_LEAST_TANDEM = 64
+
+# Seeds are looked up from `at` until `probe_stop`. Query up to `pooled` has been offered to the pool.
+_STATE = int_fields("at", "probe_stop", "pooled", "pooled_segments")
+
+
+class _Search(NamedTuple):
+    state: Row
+    index: SeedIndex
+    source: Source
+    batch: Ints
+
+
+@helper
+def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
+    """Move on to seeds across a step of the leading alignment: only a source without that difference has them."""
+    steps, leader = cluster.steps, cluster.alignments[cluster.state.count - 1]
+    if leader.stop < state.at + 2 * k:
+        leader = cluster.alignments[cluster.state.furthest]
+    index = step_from(steps, leader, state.at + k) + _PROBE_STEPS // 2
+    while index + _PROBE_STEPS // 2 <= leader.step_stop:
+        if steps[index + _PROBE_STEPS // 2 - 1].query - steps[index - _PROBE_STEPS // 2].query < _PROBE_BASES:
+            state.at = greatest(state.at, steps[index].query - (k + stride) // 2)
+            state.probe_stop = state.at + stride
+            return
+        index += 1
+    state.at = greatest(state.at, leader.stop - k + 1)
+    state.probe_stop = state.at + stride
+
+
+@helper
+def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
+    """The first position in `at:stop` whose seed may be in the index, or `stop`."""
+    while at < stop:
+        prefetch(index.table, bucket_of(index, seed_hash(query, least(at + _LOOKAHEAD, stop), index.k)))
+        hashed = seed_hash(query, at, index.k)
+        bucket, tag, found = bucket_of(index, hashed), tag_of(index, hashed), False
+        for slot in range(BUCKET):
+            entry = np.int64(index.table[np.uint64(bucket + slot)])
+            found |= (entry != 0) & (entry & ((1 << index.tag_bits) - 1) == tag)  # type: ignore
+        if found:
+            break
+        at += 1
+    return at
+
+
+@helper
+def _grow_pool(search: _Search, out: Emitter) -> None:
+    """Append the novel segments emitted since the last call to the pool's last slot, and index them."""
+    state, source, index = search.state, search.source, search.index
+    slot_stop = source.stops[-1]
+    for number in range(greatest(state.pooled_segments - 1, 0), out.state.segments):
+        segment = out.segments[number]
+        start = greatest(segment.position, state.pooled)
+        count = segment.position + segment.length - start
+        if segment.kind == NOVEL and count > 0:
+            segment.start, segment.span = source.stops[-1] + count - segment.length, segment.length
+            copy_bases(source.planes, source.stops[-1], out.query, start, count)
+            source.stops[-1] += count
+    state.pooled, state.pooled_segments = out.state.done, out.state.segments
+    first = greatest(slot_stop - index.k + 1, source.starts[-1])
+    add_seeds(index, source.planes, first, source.stops[-1] - index.k + 1, 0, len(index.table), search.batch)
+
+
+@helper
+def _try_tandem(search: _Search, out: Emitter, source_at: int, end: int) -> bool:
+    """If the seed is in the novel stretch just before it and the copy overlaps itself, emit a tandem segment."""
+    at, done = search.state.at, out.state.done
+    if done == out.state.gap_start or out.segments[out.state.segments - 1].kind != NOVEL:
+        return False
+    last = out.segments[out.state.segments - 1]
+    if source_at < last.start:
+        return False
+    period = at - (last.position + source_at - last.start)
+    stop = at + match_length(out.query, at, out.query, at - period, end - at)
+    start = at - match_length(out.query, -at, out.query, period - at, least(at - done, at - period - last.position))
+    if stop - start < period + _LEAST_TANDEM:
+        return False
+    add_novel(out, search.source.planes, start)
+    _grow_pool(search, out)
+    segment = add_segment(out, TANDEM, stop - start)
+    segment.start, segment.span = search.source.stops[-1] - period, period
+    return True
+
+
+@helper
+def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter) -> None:
+    state, index = search.state, search.index
+    hashed = seed_hash(out.query, state.at, index.k)
+    for slot in range(bucket_of(index, hashed), bucket_of(index, hashed) + BUCKET):
+        entry = np.int64(index.table[slot])
+        if entry and entry & ((1 << index.tag_bits) - 1) == tag_of(index, hashed):
+            position = (entry >> index.tag_bits) * index.stride
+            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k)  # type: ignore
+            if not source_at:
+                continue
+            if (
+                out.state.kind == POOL
+                and not cluster.state.count
+                and _try_tandem(search, out, source_at, cluster.state.end)
+            ):
+                state.at = cluster.state.start = out.state.done
+                return
+            if try_hit(work, cluster, out.query, state.at, search.source, source_at, index.k):
+                state.probe_stop = 0
+    state.at += 1
+
+
+@kernel
+def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, chainer: Chainer, out: Emitter) -> None:
+    state, found, planes, k = search.state, cluster.state, search.source.planes, search.index.k
+    for segment in segments:
+        if segment.kind != NOVEL:
+            add_segment(out, segment.kind, segment.length)
+            out.segments[out.state.segments - 1] = segment
+            continue
+        state.at = found.start = out.state.gap_start = segment.position
+        found.end = segment.position + segment.length
+        while found.start < found.end:
+            stop = found.end - k + 1
+            if state.at + k <= found.reach:
+                if state.at >= state.probe_stop:
+                    _next_probe(cluster, state, k, search.index.stride)
+                stop = least(stop, state.probe_stop)
+            else:
+                stop = least(stop, state.at + _LAG)
+            state.at = _next_hit(out.query, search.index, state.at, stop)
+            if state.at < stop:
+                _follow_seed(search, work, cluster, out)
+            finished = state.at + k > found.end
+            full = found.count + BUCKET > MOST_ALIGNMENTS or not has_room(work.steps, found.steps)
+            if found.count and (finished or full or state.at > found.reach + _LAG):
+                diagonal = out.state.source_end - out.state.done
+                first_node = chain(chainer, found.count, work.steps, found.start, found.end, diagonal, len(planes) * 64)
+                add_path(out, planes, work.steps, chainer, first_node)
+                found.start = found.reach if full else greatest(found.start, out.state.done)
+                state.at = greatest(state.at, found.start)
+                found.count = found.steps = found.reach = 0
+            if finished or (out.state.kind == POOL and not found.count and state.at > found.start + 2 * _LAG):
+                found.start = found.end if finished else state.at - _LAG
+                add_novel(out, planes, found.start)
+            if out.state.kind == POOL and out.state.done > state.pooled:
+                _grow_pool(search, out)
+        close_segment(out, planes)
+
+
+def novel_bases(script: Script) -> int:
+    return int(script.segments["length"][script.segments["kind"] == NOVEL].sum())
+
+
+def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex, kind: int, scoring: Scoring) -> Script:
+    """Align the script's novel segments to the reference or the pool, as `kind` says.
+
+    For the pool, what stays novel is appended to the source's last slot, which must have room, and indexed.
+    """
+    bases = novel_bases(script)
+    if not bases:
+        return script
+    work = new_extender(bases, scoring)
+    chainer = new_chainer(len(work.steps))
+    out = new_emitter(script, query.planes, query.is_symbol, bases, kind)
+    search = _Search(np.zeros(1, _STATE)[0], index, source, new_batch())
+    _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
+    return Script(out.segments[: out.state["segments"]].copy(), out.edits[: out.state["edits"]].copy())

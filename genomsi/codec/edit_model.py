@@ -1,0 +1,162 @@
+"""The tables of the edit model, and the running state from which their contexts come."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields
+from genomsi.bits import half_octaves, least
+from genomsi.coding.logistic import Layout
+from genomsi.coding.numbers import NUMBER_SIZE
+from genomsi.kernels import helper, inlined
+
+# Positions are coded a window at a time. One word then holds a window with all the neighbours its contexts need.
+WINDOW = 56
+
+# A position's repeat class is its `period * EXTENTS + extent`, or that with period 0 inside a run.
+LONGEST_PERIOD = 6
+EXTENTS = 32
+CLASSES = (LONGEST_PERIOD + 1) * EXTENTS
+
+DISTANCES = 32
+HINTS = 3  # contexts per position from qualities or earlier samples, each below HINT_SIZE
+HINT_SIZE = 256
+_EVENT = 1 << 16
+_LIFETIMES = (32, 384, 4096, 32768)  # in bases, of the four decaying counts of edits
+LEVELS = 24
+
+layout = Layout()
+# Is there an edit in this window at all? Asked only where edits are sparse.
+GATE = layout.table(WINDOW + 1, trust=1, logit=-3)
+GATE_CPG = layout.table(16, trust=4)
+GATE_REPEAT = layout.table(4 * EXTENTS, trust=1)
+GATE_BOTH = layout.table(4 * 4 * 8, trust=16)
+GATE_NEAR = layout.table(LEVELS * DISTANCES, trust=8)
+GATE_FAR = layout.table(LEVELS * LEVELS, trust=4)
+GATE_KNOWN = layout.table(HINT_SIZE, trust=8)
+# Hazards for a whole window: a table for substitutions, then one as large for indels.
+WINDOW_NEAR = layout.table(LEVELS * LEVELS, trust=4, logit=-5)
+_ = layout.table(LEVELS * LEVELS, trust=4, logit=-8)
+WINDOW_FAR = layout.table(2 * LEVELS * LEVELS, trust=6)
+WINDOW_MID = layout.table(2 * LEVELS * LEVELS, trust=1)
+WINDOW_KINDS = layout.table(2 * LEVELS * LEVELS, trust=6)
+# Hazards for one position.
+SUBSTITUTE_3 = layout.table(64, trust=3)
+SUBSTITUTE_3_LOCAL = layout.table(12 * 64, trust=16)
+SUBSTITUTE_5 = layout.table(4 * 1024, trust=16)
+SUBSTITUTE_PHASE = layout.table(4 * 16, trust=8)
+SUBSTITUTE_DISTANCE = layout.table(8 * DISTANCES, trust=8)
+INDEL_CLASS = layout.table(CLASSES, trust=0.5)
+INDEL_CLASS_LOCAL = layout.table(4 * CLASSES, trust=6)
+INDEL_3 = layout.table(64, trust=8)
+INDEL_DISTANCE = layout.table(8 * DISTANCES, trust=4)
+HAZARD_HINT = layout.table(2 * HINTS * HINT_SIZE, trust=4)
+# What a substitution puts in: is it the transition, and if not, which transversion? Two weights per context.
+BASE_3 = layout.table(2 * 64, trust=4)
+BASE_3_LOCAL = layout.table(2 * 12 * 64, trust=16)
+BASE_5 = layout.table(2 * 4 * 1024, trust=12)
+BASE_RECENT = layout.table(2 * 16 * 4, trust=2)
+BASE_DISTANCE = layout.table(2 * 8 * DISTANCES, trust=8)
+BASE_HINT = layout.table(2 * HINT_SIZE, trust=8)
+# What an indel does. Three weights per context: is it an insertion; does a deletion slip; does an insertion slip?
+SHAPE_PERIOD = layout.table(3 * (LONGEST_PERIOD + 1), trust=1)
+SHAPE_CLASS = layout.table(3 * CLASSES, trust=2)
+SHAPE_LOCAL = layout.table(3 * 8 * DISTANCES, trust=8)
+SHAPE_HINT = layout.table(3 * HINTS * HINT_SIZE, trust=8)
+SHAPE_3 = layout.table(3 * 64, trust=12)
+UNITS = layout.table(2 * NUMBER_SIZE, trust=1)
+UNITS_OF_CLASS = layout.table(2 * 16 * NUMBER_SIZE, trust=3)
+LENGTH = layout.table(NUMBER_SIZE, trust=1)
+LENGTH_LOCAL = layout.table(2 * 8 * NUMBER_SIZE, trust=4)
+DUPLICATES = layout.table(8, trust=1)
+INSERTED_ORDER_2 = layout.table(3 * 16, trust=8)
+INSERTED_ECHO = layout.table(3 * 4 * 4, trust=4)
+INSERTED_LAST = layout.table(3 * 32, trust=2)
+# Four weights per position of a small reference, which reads cover many times: both hazards, and the two of a base.
+NO_SITE = layout.table(4, trust=4)
+SITES = NO_SITE + 4
+MOST_SITES = 1 << 17
+
+
+def _decay_table() -> Ints:
+    """Entry `lifetime * 64 + n` is what is left of 2**24 after n bases."""
+    table = np.full((len(_LIFETIMES), 64), 1 << 24)
+    for bases in range(1, 64):
+        table[:, bases] = table[:, bases - 1] - table[:, bases - 1] // _LIFETIMES
+    return table.reshape(-1)
+
+
+_DECAY = _decay_table()
+
+_HISTORY = int_fields(
+    "near", "mid", "far", "vast",  # decaying counts of edits
+    "distance",  # bases since the last edit
+    "after_indel",
+    "transitions", "indels",  # their running shares of recent substitutions, and of recent edits
+    "gate_debt",
+)  # fmt: skip
+
+
+class Model(NamedTuple):
+    weights: Rows
+    history: Row
+    phases: Ints  # the running share of substitutions at each source position modulo 3
+    debts: Ints  # hazard of either kind that has passed without an update
+    class_of: Bytes  # the identity, except to measure what the repeat classes are worth
+
+
+def new_weights(sites: int = 0) -> Rows:
+    """An untrained model, with weights for each of the first `sites` positions of the reference."""
+    weights = layout.weights()
+    per_site = np.zeros(4 * sites, weights.dtype)
+    per_site["evidence"] = 1 << 23
+    return np.concatenate((weights, per_site))
+
+
+def start_model(weights: Rows) -> Model:
+    history = np.zeros(1, _HISTORY)
+    history["transitions"] = _EVENT // 2
+    return Model(
+        weights, history[0], np.full(3, _EVENT // 3), np.zeros(2, np.int64), np.arange(CLASSES, dtype=np.uint8)
+    )
+
+
+@inlined
+def level(count: int) -> int:
+    return least(half_octaves(count >> 14), LEVELS - 1)
+
+
+@inlined
+def distance_class(distance: int) -> int:
+    return distance if distance < 16 else least(8 + half_octaves(distance), DISTANCES - 1)
+
+
+@inlined
+def share_class(share: int, classes: int) -> int:
+    return least(share * classes >> 16, classes - 1)
+
+
+@inlined
+def pass_bases(history: Row, count: int) -> None:
+    history.near = history.near * _DECAY[count & 63] >> 24
+    history.mid = history.mid * _DECAY[64 + (count & 63)] >> 24
+    history.far = history.far * _DECAY[128 + (count & 63)] >> 24
+    history.vast = history.vast * _DECAY[192 + (count & 63)] >> 24
+    history.distance += count
+
+
+@helper
+def note_phase(phases: Ints, position: int) -> None:
+    for phase in range(3):
+        phases[phase] += (_EVENT * (phase == position % 3) - phases[phase]) >> 4
+
+
+@helper
+def note_edit(history: Row, is_indel: bool, is_transition: bool) -> None:
+    # The longest-lived count takes a quarter, so that all four fit the same levels.
+    history.near, history.mid = history.near + _EVENT, history.mid + _EVENT
+    history.far, history.vast = history.far + _EVENT, history.vast + _EVENT // 4
+    history.distance, history.after_indel = 0, is_indel
+    history.indels += (_EVENT * is_indel - history.indels) >> 4
+    if not is_indel:
+        history.transitions += (_EVENT * is_transition - history.transitions) >> 3

@@ -1,0 +1,78 @@
+"""Line layout. A regular file costs only its record lengths."""
+
+import numpy as np
+
+from genomsi.arrays import Ints, Rows
+from genomsi.coding.logistic import Layout, code_choice
+from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
+from genomsi.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.errors import ArchiveError
+from genomsi.formats.block import LINES, NEWLINE, PLUS_TITLE, QUALITIES, RESIDUES, TITLE
+from genomsi.kernels import kernel
+
+# A row's role is its kind, plus _KINDS for residues and qualities that are not the first of their record.
+_KINDS = PLUS_TITLE + 1
+_ROLES = _KINDS + QUALITIES + 1
+_END = _KINDS
+_USUAL_WIDTH = 60
+
+_layout = Layout()
+_KIND = _layout.table(2 * _ROLES * 8, trust=0.25)
+_SAME_FILLER = _layout.table(_ROLES, trust=0.25, logit=3)
+_FILLER = _layout.table(NUMBER_SIZE)
+_SAME_WIDTH = _layout.table(_ROLES, trust=0.25)
+_WIDTH = _layout.table(_ROLES * NUMBER_SIZE)
+_SAME_COUNT = _layout.table(_ROLES, trust=0.25)
+_COUNT = _layout.table(_ROLES * NUMBER_SIZE)
+
+
+@kernel
+def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, size: int) -> int:
+    """Returns the number of rows. When decoding, `lines` is only room for them, and `size` bounds their text."""
+    decoding = coder.state.decoding
+    index = follows = mirrored = 0
+    wrap, previous_kind = _USUAL_WIDTH, TITLE
+    while True:
+        kind = _END if decoding or index == len(lines) else lines[index].kind
+        tree = _KIND + 8 * follows
+        kind = code_symbol(coder, weights, tree, tree, 3, kind)
+        if kind == _END:
+            return index
+        if kind > _END or index == len(lines):
+            raise ArchiveError("the line layout is impossible")
+        row = lines[index]
+        role = kind + _KINDS if kind <= QUALITIES and kind == previous_kind else kind
+        if not code_choice(coder, weights, _SAME_FILLER + role, row.filler == fillers[role]):
+            fillers[role] = code_number(coder, weights, _FILLER, row.filler)
+        width, count = 0, 1
+        if kind <= QUALITIES:
+            width = wrap
+            if role == RESIDUES:
+                mirrored = index
+            elif kind == QUALITIES and mirrored < index:  # qualities are usually wrapped as their bases were
+                width, count = lines[mirrored].width, lines[mirrored].count
+                mirrored += 1
+            if not code_choice(coder, weights, _SAME_WIDTH + role, row.width == width):
+                width = code_number(coder, weights, _WIDTH + role * NUMBER_SIZE, row.width)
+            if not code_choice(coder, weights, _SAME_COUNT + role, row.count == count):
+                count = 1 + code_number(coder, weights, _COUNT + role * NUMBER_SIZE, row.count - 1)
+            if role == RESIDUES:
+                wrap = width
+        if width > size or count > size or (kind <= QUALITIES and not width and not fillers[role]):
+            raise ArchiveError("the line layout is longer than its text")
+        size -= (width or 1) * count
+        row.kind, row.width, row.filler, row.count = kind, width, fillers[role], count
+        follows, previous_kind = 2 * role + (count > 1), kind
+        index += 1
+
+
+def encode_lines(lines: Rows, size: int) -> bytes:
+    coder = encoder(64 * len(lines))
+    _code(coder, _layout.weights(), lines, np.full(_ROLES, NEWLINE), size)
+    return finish(coder)
+
+
+def decode_lines(data: bytes, size: int) -> Rows:
+    """The rows of a text of `size` bytes."""
+    lines = np.empty(size, LINES)
+    return lines[: _code(decoder(data), _layout.weights(), lines, np.full(_ROLES, NEWLINE), size)].copy()

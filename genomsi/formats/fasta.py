@@ -1,0 +1,93 @@
+"""FASTA text to blocks. Any bytes parse: what is not filler, a title or a comment is a residue."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from genomsi import limits
+from genomsi.arrays import Bytes, Rows
+from genomsi.bits import LANES, bytes_below, bytes_matching, copy_lanes, least, trailing_zeros
+from genomsi.errors import InputError
+from genomsi.formats.block import (
+    COMMENT,
+    LINES,
+    RESIDUES,
+    TITLE,
+    Outline,
+    TextBlock,
+    filler_at,
+    keep_line,
+    line_end,
+    put_line,
+)
+from genomsi.formats.inputs import TextInput
+from genomsi.kernels import kernel
+
+_HEADER, _SEMICOLON, _HASH = b">;#"
+_LONG_LINE = 1 << 16
+
+
+@kernel
+def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Bytes, lines: Rows) -> tuple[int, ...]:
+    """Fill the four outputs and return how much of each was used."""
+    position = residue_count = title_bytes = comment_bytes = line_count = 0
+    while position < size:
+        kind, start, first = RESIDUES, position, text[position]
+        if first == _HEADER:  # even in the middle of a line, where `cat` leaves it
+            kind, position = TITLE, line_end(text, start, size)
+            title_bytes = keep_line(text, start + 1, position, titles, title_bytes)
+        elif first == _SEMICOLON or first == _HASH:  # noqa: SIM109
+            kind, position = COMMENT, line_end(text, start, size)
+            comment_bytes = keep_line(text, start, position, comments, comment_bytes)
+        else:
+            while position < size:
+                copy_lanes(residues, residue_count + position - start, text, position)
+                unusual = bytes_below(text, position, 0x21) | bytes_matching(text, position, 0xFF, _HEADER)
+                unusual |= bytes_matching(text, position, 0xFF, 0xEF)
+                position = least(position + trailing_zeros(unusual), size)
+                if unusual and position < size:
+                    if text[position] == _HEADER or filler_at(text, position, size):
+                        break
+                    position += 1
+        width = position - start if kind == RESIDUES else 0
+        residue_count += width
+        line_count, position = put_line(lines, line_count, kind, width, text, position, size)
+    return residue_count, title_bytes, comment_bytes, line_count
+
+
+def parse(text: bytearray, size: int) -> TextBlock:
+    """Parse `text[:size]`, which has 64 bytes to spare."""
+    residues, titles, comments = (np.empty(size + LANES, np.uint8) for _ in range(3))
+    lines = np.empty(size, LINES)
+    counts = _parse(np.frombuffer(text, np.uint8), size, residues, titles, comments, lines)
+    outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
+    return TextBlock(outline, residues[: counts[0] + LANES], np.empty(0, np.uint8), size)
+
+
+def _cut(text: bytearray, size: int) -> int:
+    """Where to end a block: after a line, or inside a long line of residues. 0 if one header or comment fills it."""
+    newline = text.rfind(b"\n", 0, size)
+    line_start = max(newline, text.rfind(b"\r", newline + 1, size)) + 1
+    if line_start and size - line_start < _LONG_LINE:
+        return line_start
+    marks = [mark for mark in (text.find(byte, line_start, size) for byte in b">;#") if mark >= 0]
+    return min(marks, default=size)
+
+
+def read_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:
+    """Cut the input into blocks, and yield for each a call that parses it, for any thread to make."""
+    wanted = limits.BLOCK_BYTES
+    while True:
+        text, size = source.peek(wanted)
+        if size == 0:
+            return
+        cut = size if size < wanted else _cut(text, size)
+        if cut:
+            source.consume(cut)
+            wanted = limits.BLOCK_BYTES
+            yield partial(parse, text, cut)
+        elif wanted < limits.MAX_RECORD_BYTES:
+            wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
+        else:
+            raise InputError(f"{source.label}: a header or comment is longer than {limits.MAX_RECORD_BYTES >> 20} MiB")

@@ -1,0 +1,180 @@
+"""FASTQ text to blocks of whole records. Records may be wrapped, so only parsing tells where one ends."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi import limits
+from genomsi.arrays import Bytes, Row, Rows, int_fields
+from genomsi.bits import LANES, bytes_below, least, trailing_zeros
+from genomsi.errors import InputError
+from genomsi.formats.block import (
+    COMMENT,
+    LINES,
+    PLUS,
+    PLUS_TITLE,
+    QUALITIES,
+    RESIDUES,
+    TITLE,
+    Outline,
+    TextBlock,
+    copy_bytes,
+    filler_at,
+    keep_line,
+    line_end,
+    put_line,
+)
+from genomsi.formats.inputs import TextInput
+from genomsi.kernels import helper, kernel
+
+_AT, _PLUS, _HASH, _SEMICOLON = b"@+#;"
+_WHOLE, _CUT_OFF, _NO_TITLE, _BAD_BASE, _BAD_QUALITY, _UNEQUAL = range(6)
+_PROBLEMS = {
+    _CUT_OFF: "the file is cut off: its last record is incomplete, or has fewer qualities than bases",
+    _NO_TITLE: "expected a record starting with '@' (does the record above have more qualities than bases?)",
+    _BAD_BASE: "a space, an '@' or a non-text byte among the bases (is a '+' line missing?)",
+    _BAD_QUALITY: "a quality outside the ASCII range '!' to '~'",
+    _UNEQUAL: "the qualities and the bases of this record differ in length",
+}
+
+# How far the text has been read and each output filled. `blamed` is the place to name in an error.
+_TALLY = int_fields("position", "residues", "titles", "comments", "lines", "records", "blamed")
+
+
+class _Parts(NamedTuple):
+    residues: Bytes
+    qualities: Bytes
+    titles: Bytes
+    comments: Bytes
+    lines: Rows
+
+
+@helper
+def _printable_end(text: Bytes, position: int, size: int) -> int:
+    while position < size:
+        unprintable = bytes_below(text, position, 0x21) | ~bytes_below(text, position, 0x7F)
+        position += trailing_zeros(unprintable)
+        if unprintable:
+            break
+    return least(position, size)
+
+
+@helper
+def _end_line(text: Bytes, size: int, lines: Rows, tally: Row, kind: int, width: int, stop: int) -> bool:
+    """Note a line whose content ends at `stop`, and skip all filler. Returns whether nothing else was on the line."""
+    tally.lines, position = put_line(lines, tally.lines, kind, width, text, stop, size)
+    while position < size and filler_at(text, position, size):
+        tally.lines, position = put_line(lines, tally.lines, RESIDUES, 0, text, position, size)
+    tally.position = position
+    return position == size or line_end(text, stop, position) < position
+
+
+@helper
+def _plus_line(text: Bytes, size: int, parts: _Parts, tally: Row, title: int, title_stop: int) -> None:
+    start, stop = tally.position + 1, line_end(text, tally.position, size)
+    kind = PLUS_TITLE if stop - start == title_stop - title else COMMENT
+    for offset in range(stop - start if kind == PLUS_TITLE else 0):
+        if text[start + offset] != text[title + offset]:
+            kind = COMMENT
+    if stop == start:
+        kind = PLUS
+    elif kind == COMMENT:
+        tally.comments = keep_line(text, start - 1, stop, parts.comments, tally.comments)
+    _end_line(text, size, parts.lines, tally, kind, 0, stop)
+
+
+@helper
+def _record(text: Bytes, size: int, parts: _Parts, tally: Row) -> int:
+    title, title_stop = tally.position + 1, line_end(text, tally.position, size)
+    tally.titles = keep_line(text, title, title_stop, parts.titles, tally.titles)
+    _end_line(text, size, parts.lines, tally, TITLE, 0, title_stop)
+    filled = tally.residues
+    while tally.position < size and text[tally.position] != _PLUS:
+        start = tally.blamed = tally.position
+        width = _printable_end(text, start, size) - start
+        copy_bytes(parts.residues, tally.residues, text, start, width)
+        tally.residues += width
+        if text[start] == _AT or not _end_line(text, size, parts.lines, tally, RESIDUES, width, start + width):
+            return _BAD_BASE
+    if tally.position == size:
+        return _CUT_OFF
+    _plus_line(text, size, parts, tally, title, title_stop)
+    while filled < tally.residues:
+        if tally.position == size:
+            return _CUT_OFF
+        start = tally.position
+        width = _printable_end(text, start, size) - start
+        alone = _end_line(text, size, parts.lines, tally, QUALITIES, width, start + width)
+        if filled + width > tally.residues or (text[start] == _AT and not alone):  # it ran on into the next title
+            tally.blamed = title
+            return _UNEQUAL
+        if not alone:
+            tally.blamed = start
+            return _BAD_QUALITY
+        copy_bytes(parts.qualities, filled, text, start, width)
+        filled += width
+    return _WHOLE
+
+
+@kernel
+def _parse(text: Bytes, size: int, at_end: bool, most_records: int, parts: _Parts, tallies: Rows) -> int:
+    """Parse whole records. `tallies[0]` is left after the last of them; `tallies[1]` is where parsing stopped."""
+    tally = tallies[1]
+    if filler_at(text, 0, size):
+        _end_line(text, size, parts.lines, tally, RESIDUES, 0, 0)
+        tallies[0] = tally
+    while tally.position < size and tally.records < most_records:
+        start = tally.blamed = tally.position
+        if text[start] == _AT:
+            problem = _record(text, size, parts, tally)
+            tally.records += 1
+        elif text[start] == _HASH or text[start] == _SEMICOLON:
+            stop, problem = line_end(text, start, size), _WHOLE
+            tally.comments = keep_line(text, start, stop, parts.comments, tally.comments)
+            _end_line(text, size, parts.lines, tally, COMMENT, 0, stop)
+        else:
+            problem = _NO_TITLE
+        if not at_end and line_end(text, tally.position, size) == size:  # it may go on beyond this buffer
+            break
+        if problem != _WHOLE:
+            return problem
+        tallies[0] = tally
+    return _WHOLE
+
+
+def _count_lines(text: bytearray, size: int) -> int:
+    return text.count(b"\n", 0, size) or text.count(b"\r", 0, size)
+
+
+def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Callable[[], TextBlock]]:
+    """Yield a call per block that returns it. The first blocks hold `record_counts` records, if those fit."""
+    lines_read = 0
+    while True:
+        most_records = next(record_counts, 0)
+        wanted = limits.BLOCK_BYTES
+        while True:
+            text, size = source.peek(wanted)
+            if size == 0:
+                return
+            parts = _Parts(*np.empty((4, size + LANES), np.uint8), np.empty(size + 1, LINES))  # type: ignore
+            tallies = np.zeros(2, _TALLY)
+            problem = _parse(np.frombuffer(text, np.uint8), size, size < wanted, most_records or size, parts, tallies)
+            cut, residues, titles, comments, lines, records, _ = tallies[0].item()
+            if problem != _WHOLE:
+                line = lines_read + _count_lines(text, tallies[1]["blamed"]) + 1
+                raise InputError(f"{source.label}, line {line}: {_PROBLEMS[problem]}")
+            at_limit = wanted >= limits.MAX_RECORD_BYTES
+            if cut and (records >= most_records or size < wanted or at_limit):
+                break
+            if at_limit:
+                limit = limits.MAX_RECORD_BYTES >> 20
+                raise InputError(f"{source.label}, line {lines_read + 1}: a record is longer than {limit} MiB")
+            wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
+        source.consume(cut)
+        lines_read += _count_lines(text, cut)
+        outline = Outline(
+            parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), parts.lines[:lines].copy()
+        )
+        yield partial(TextBlock, outline, parts.residues[: residues + LANES], parts.qualities[:residues], cut)

@@ -1,0 +1,162 @@
+"""Opening sequence files: compression and format are both told by content."""
+
+import contextlib
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import xxhash
+
+from genomsi.errors import InputError
+
+_SPARE_BYTES = 64
+_SNIFFED_BYTES = 1 << 20
+_COMPRESSIONS = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst", b"P*M\x18": "zst"}
+_COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd)$", re.IGNORECASE)
+_PREAMBLE = re.compile(rb"(?:[ \t\r\n\f\x1a]+|\xef\xbb\xbf|[;#][^\r\n]*)*+")
+_OTHER_FORMATS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "UTF-32 text; save it as UTF-8",
+    rb"\xff\xfe|\xfe\xff|[>@;]\0.\0|\0[>@;]\0": "UTF-16 text; save it as UTF-8, e.g. with iconv -f UTF-16 -t UTF-8",
+    rb"LOCUS\s": "a GenBank file",
+    rb"ID   ": "an EMBL file",
+    rb"BAM\x01": "a BAM file",
+    rb"CRAM[\x01-\x04]": "a CRAM file",
+    rb"@(HD\tVN:|SQ\tSN:|RG\tID:|PG\tID:)": "a SAM file",
+    rb"##fileformat=VCF|#CHROM\tPOS": "a VCF file",
+    rb"BCF\x02": "a BCF file",
+    rb"##gff-version": "a GFF file",
+    rb"\x43\x27\x41\x1a|\x1a\x41\x27\x43": "a 2bit file",
+    rb"\x89MSI": "a genomsi archive",
+    rb"\x89MSX": "a prepared reference; name the FASTA file beside it",
+    rb"PK\x03\x04": "a zip file; unpack it first",
+    rb".{257}ustar[\0 ]": "a tar file; unpack it first",
+}
+
+
+def restored_name(path: str) -> str:
+    """The name that a sample's file gets back: its own, less any compression suffix."""
+    return "stdin" if path == "-" else _COMPRESSION_SUFFIX.sub("", Path(path).name)
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with the bytes already read from it put back in front. It counts what is read, for progress."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head, self._rest, self.bytes_read = head, rest, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = min(len(self._head), len(buffer))
+        if count:
+            buffer[:count], self._head = self._head[:count], self._head[count:]
+        else:
+            count = self._rest.readinto(buffer)
+        self.bytes_read += count
+        return count
+
+
+def _decompressed(raw: _Rejoined, head: bytes) -> Any:
+    compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
+    if compression is None:
+        return raw
+    from xopen import xopen  # slow to import
+
+    return xopen(io.BufferedReader(raw), "rb", threads=0, format=compression)  # type: ignore
+
+
+class TextInput:
+    """The plain text of a FASTA or FASTQ file, read in buffers that parsers may keep."""
+
+    def __init__(self, stream: IO[bytes], label: str) -> None:
+        self.label = label
+        self.digest = xxhash.xxh3_64()
+        with self._named_errors():
+            head = stream.read(8)
+            self._raw = _Rejoined(head, stream)
+            self._stream = _decompressed(self._raw, head)
+        self._buffer, self._start, self._stop = bytearray(), 0, 0
+        self.is_fastq = self._sniff()
+
+    def newly_read(self) -> int:
+        """Bytes of the file, as stored, read since the last call."""
+        count, self._raw.bytes_read = self._raw.bytes_read, 0
+        return count
+
+    @contextlib.contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except EOFError as error:
+            raise InputError(f"{self.label}: the compressed file is cut off") from error
+        except OSError as error:
+            cause = error.strerror or f"the compressed data is damaged ({error})"
+            raise InputError(f"{self.label}: {cause}") from error
+        except Exception as error:
+            # Each library behind xopen has an error class of its own.
+            if isinstance(error, zlib.error | lzma.LZMAError) or re.search("isal|zlib|zstd", repr(type(error)), re.I):
+                raise InputError(f"{self.label}: the compressed data is damaged ({error})") from error
+            raise
+
+    def peek(self, wanted: int) -> tuple[bytearray, int]:
+        """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
+        held = memoryview(self._buffer)[self._start : self._stop]
+        buffer, size = bytearray(max(wanted, len(held)) + _SPARE_BYTES), len(held)
+        buffer[:size] = held
+        with self._named_errors():
+            while size < wanted and (count := self._stream.readinto(memoryview(buffer)[size:wanted])):
+                size += count
+        self._buffer, self._start, self._stop = buffer, 0, size
+        return buffer, min(size, wanted)
+
+    def consume(self, count: int) -> None:
+        self.digest.update(memoryview(self._buffer)[self._start : self._start + count])
+        self._start += count
+
+    def first_line(self) -> bytes:
+        """The first title, with its marker; valid until something is consumed."""
+        return re.split(rb"[\r\n]", self._head[self._preamble :], maxsplit=1)[0]
+
+    def _sniff(self) -> bool:
+        buffer, size = self.peek(_SNIFFED_BYTES)
+        self._head = head = bytes(buffer[:size])
+        for pattern, description in _OTHER_FORMATS.items():
+            if re.match(pattern, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
+                raise InputError(f"{self.label} is not FASTA or FASTQ: it is {description}")
+        self._preamble = _PREAMBLE.match(head).end()  # type: ignore
+        marker = head[self._preamble : self._preamble + 1]
+        if marker not in (b">", b"@", b""):
+            found = ascii(self.first_line()[:20].decode("latin-1"))
+            raise InputError(f"{self.label} is not FASTA or FASTQ: it starts with {found}, not with '>' or '@'")
+        if head.count(0, self._preamble + len(self.first_line()), self._preamble + 4096) > 8:
+            raise InputError(f"{self.label} is not FASTA or FASTQ: it holds binary data")
+        return marker == b"@"
+
+
+@contextlib.contextmanager
+def open_text(path: str) -> Iterator[TextInput]:
+    """Open a sequence file, or standard input for `-`."""
+    if path == "-":
+        yield TextInput(sys.stdin.buffer, "standard input")
+        return
+    with open_binary(path) as stream:
+        yield TextInput(stream, path)
+
+
+def open_binary(path: str) -> IO[bytes]:
+    try:
+        return open(path, "rb")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def stored_size(path: str) -> int | None:
+    """The size on disk, or None for a pipe."""
+    return os.path.getsize(path) if path != "-" and os.path.isfile(path) else None

@@ -1,0 +1,227 @@
+"""Samples into an archive: blocks are aligned on threads, offered to the pool in order, and coded on threads."""
+
+import dataclasses
+import itertools
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi.alignment.banded import Scoring
+from genomsi.alignment.extend import GENOME_SCORING, READ_SCORING
+from genomsi.alignment.pool import GrowingPool
+from genomsi.alignment.search import align_novel
+from genomsi.archive.directory import BlockEntry, Counts, Kind, SampleEntry, Stream
+from genomsi.archive.reader import ArchiveReader
+from genomsi.archive.writer import ArchiveWriter, block_bytes
+from genomsi.arrays import Bytes
+from genomsi.codec.panel import Panel, with_sample
+from genomsi.codec.qualities import encode_qualities
+from genomsi.codec.segments import Bounds, encode_segments
+from genomsi.errors import GenomsiWarning
+from genomsi.formats import fasta, fastq
+from genomsi.formats.block import Outline, TextBlock
+from genomsi.formats.inputs import TextInput
+from genomsi.pipeline.decoder import Decoder
+from genomsi.pipeline.lineage import Lineage, Lineages, Primers, choose_parent
+from genomsi.pipeline.streams import (
+    EditContext,
+    Mate,
+    encode_marks,
+    encode_outline,
+    encode_script,
+    encode_slot,
+    planes_check,
+)
+from genomsi.progress import Meter
+from genomsi.reference.genome import Genome
+from genomsi.sequence.planes import Planes, new_planes
+from genomsi.sequence.residues import Packed, pack
+from genomsi.sequence.script import BLANK, REFERENCE, Script, Sources, apply, unaligned
+from genomsi.workers import Workers
+
+_LEAST_BLANK = 20  # a shorter run of N is aligned across
+_PRIMER_ROUNDS = {Kind.GENOME: 1, Kind.FASTA_READS: 4, Kind.FASTQ_READS: 4}
+# A FASTA file that begins with this many records of this mean length at most is taken for reads.
+_MANY_RECORDS, _SHORT_RECORD = 1000, 500
+_POORLY_ALIGNED = 0.5
+_PAIR_NAME = re.compile(rb"(\S*?)([/._:][12])?(?!\S)")
+
+
+class AlignedBlock(NamedTuple):
+    outline: Outline
+    size: int
+    qualities: Bytes
+    packed: Packed
+    script: Script
+
+
+class _Pooled(NamedTuple):
+    aligned: AlignedBlock
+    pool: Planes
+    slot_start: int
+    slot_stop: int
+
+
+class _Coded(NamedTuple):
+    entry: BlockEntry
+    data: bytes
+    script: Script
+
+
+def _counts(script: Script) -> Counts:
+    lengths, segments = script.edits["length"], script.segments
+    aligned = segments["length"][segments["kind"] == REFERENCE].sum()
+    return Counts(*map(int, (aligned, np.sum(lengths == 0), np.sum(lengths > 0), np.sum(lengths < 0))))
+
+
+def _pair_name(title: bytes) -> bytes:
+    return _PAIR_NAME.match(title)[1]  # type: ignore
+
+
+class Encoder:
+    def __init__(self, writer: ArchiveWriter, label: str, genome: Genome, workers: Workers) -> None:
+        self._writer, self._label, self._genome, self._workers = writer, label, genome, workers
+        self._pool, self._lineages = GrowingPool(), Lineages()
+        if writer.samples:
+            self._resume()
+
+    def read_back(self) -> Decoder:
+        """A decoder of what has been written so far."""
+        return Decoder(ArchiveReader(self._writer.file, self._label), self._genome, self._workers)
+
+    def _resume(self) -> None:
+        decoder = self.read_back()
+        decoder.lineage_after(choose_parent(self._writer.samples))
+        list(self._workers.map(decoder.pool.load, range(len(decoder.pool.lengths))))
+        self._pool, self._lineages = GrowingPool(decoder.pool.planes, decoder.pool.lengths), decoder.lineages
+
+    def _first_reads(self, source: TextInput) -> tuple[int | None, Decoder | None]:
+        """The sample just before, if it looks like the first reads of the same pairs, and a decoder for it."""
+        number = len(self._writer.samples) - 1
+        last = self._writer.samples[number] if number >= 0 else None
+        if last and last.kind == Kind.FASTQ_READS and last.parent is None:
+            decoder = self.read_back()
+            if _pair_name(decoder.outline(number, 0).titles) == _pair_name(source.first_line()[1:]):
+                return number, decoder
+        return None, None
+
+    def add_text(self, source: TextInput, file_name: str, meter: Meter, is_last: bool) -> None:
+        parent, mates = self._first_reads(source) if source.is_fastq else (None, None)
+        parsers: Iterator[Callable[[], TextBlock]]
+        if source.is_fastq:
+            counts = [] if parent is None else [block.records for block in self._writer.samples[parent].blocks]
+            kind, parsers = Kind.FASTQ_READS, fastq.read_blocks(source, iter(counts))
+        else:
+            parsers = fasta.read_blocks(source)
+            first = [parse() for parse in itertools.islice(parsers, 1)]
+            lengths = first[0].outline.lengths if first else np.zeros(1)
+            kind = Kind.FASTA_READS if len(lengths) > _MANY_RECORDS and lengths.mean() < _SHORT_RECORD else Kind.GENOME
+            parsers = itertools.chain([first.pop] * len(first), parsers)
+        source_planes, index = self._genome.source, self._genome.seed_index(self._workers)
+
+        def align(parse: Callable[[], TextBlock]) -> AlignedBlock:
+            block = parse()
+            packed = pack(block.residues)
+            blanks = packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK]
+            scoring = GENOME_SCORING if kind == Kind.GENOME else READ_SCORING
+            script = align_novel(
+                unaligned(block.outline.lengths, blanks), packed, source_planes, index, REFERENCE, scoring
+            )
+            return AlignedBlock(block.outline, block.size, block.qualities, packed, script)
+
+        def metered() -> Iterator[AlignedBlock]:
+            for block in self._workers.map(align, parsers):
+                meter.advance(source.newly_read())
+                yield block
+
+        sample = SampleEntry(file_name, kind, parent, _PRIMER_ROUNDS[kind])
+        bases = self._add(sample, metered(), mates, is_last, source.digest.intdigest)
+        if sample.counts.aligned < _POORLY_ALIGNED * bases:
+            share = sample.counts.aligned / bases
+            message = f"only {share:.1%} of {source.label} aligns to {self._genome.path}; is it the right reference?"
+            warnings.warn(message, GenomsiWarning, stacklevel=2)
+
+    def add_aligned(self, original: SampleEntry, blocks: Iterable[AlignedBlock], is_last: bool) -> None:
+        """Add a genome from another archive, whose blocks are aligned to the reference already."""
+        sample = SampleEntry(original.file_name, Kind.GENOME, None, _PRIMER_ROUNDS[Kind.GENOME])
+        self._add(sample, blocks, None, is_last, lambda: original.digest)
+
+    def copy_reads(self, reader: ArchiveReader, number: int) -> None:
+        """Add reads from another archive as they are: they depend on nothing but their mates, which were just added."""
+        sample = reader.samples[number]
+        self._writer.begin_sample()
+        for block in range(len(sample.blocks)):
+            self._writer.write_block(reader.block_bytes(number, block))
+        parent = None if sample.parent is None else len(self._writer.samples) - number + sample.parent
+        self._writer.end_sample(dataclasses.replace(sample, parent=parent))
+
+    def _add(
+        self,
+        sample: SampleEntry,
+        blocks: Iterable[AlignedBlock],
+        mates: Decoder | None,
+        is_last: bool,
+        digest: Callable[[], int],
+    ) -> int:
+        """Code and write a sample. Returns its count of bases outside long runs of N."""
+        is_genome = sample.kind == Kind.GENOME
+        if is_genome:
+            sample.parent = choose_parent(self._writer.samples)
+        panel, inherited = self._lineages[sample.parent if is_genome else None]
+        primers, scripts, bases = Primers(sample, inherited, self._genome.size), [], 0
+
+        def code(numbered: tuple[int, AlignedBlock | _Pooled]) -> _Coded:
+            number, block = numbered
+            with primers.failing(number):
+                pooled = block if isinstance(block, _Pooled) else _pooled(block, GrowingPool(), READ_SCORING)
+                mate = mates.as_mate(sample.parent, number) if mates else Mate()
+                return self._code_block(number, pooled, mate, panel, primers)
+
+        self._writer.begin_sample()
+        ordered = (_pooled(block, self._pool, GENOME_SCORING) for block in blocks) if is_genome else blocks
+        for entry, data, script in self._workers.map(code, enumerate(ordered)):
+            self._writer.write_block(data)
+            sample.blocks.append(entry)
+            sample.counts = Counts(*map(sum, zip(sample.counts, _counts(script), strict=True)))
+            bases += int(script.segments["length"][script.segments["kind"] != BLANK].sum())
+            if Stream.CASE_BY_REFERENCE in entry.streams:
+                sample.mask_digest = self._genome.mask_digest
+            if is_genome and not is_last:
+                scripts.append(script)
+        sample.digest = digest()
+        self._writer.end_sample(sample)
+        if scripts:
+            self._lineages.keep(
+                len(self._writer.samples) - 1, Lineage(with_sample(panel, scripts, self._genome.size), primers)
+            )
+        return bases
+
+    def _code_block(self, number: int, pooled: _Pooled, mate: Mate, panel: Panel, primers: Primers) -> _Coded:
+        (outline, size, qualities, packed, script), pool, slot_start, slot_stop = pooled
+        genome, novel = self._genome, slot_stop - slot_start
+        sources, slot = Sources(genome.arrays.planes, pool), new_planes(novel)
+        slot[: -(-novel // 64) * 2] = pool[slot_start // 32 : -(-slot_stop // 64) * 2]
+        streams = (
+            encode_outline(outline, size, mate)
+            | encode_slot(slot, novel)
+            | encode_marks(packed.marks, script, packed.count, genome)
+        )
+        bounds = Bounds(genome.size, slot_start, slot_stop)
+        streams[Stream.SEGMENTS] = encode_segments(script.segments, outline.lengths, mate.exits, bounds)
+        models = primers.take(number)
+        if primers.sample.kind == Kind.FASTQ_READS:
+            streams[Stream.QUALITIES] = encode_qualities(qualities, outline.lengths, models.extra)
+        streams |= encode_script(script, EditContext(sources, panel, models, qualities, genome.size))
+        primers.hand_on(number, models)
+        check = planes_check(apply(script, sources, packed.count), packed.count)
+        sizes = {stream: len(data) for stream, data in streams.items() if data}
+        entry = BlockEntry(size, packed.count, len(outline.lengths) - 1, novel, check, sizes)
+        return _Coded(entry, block_bytes(streams), script)
+
+
+def _pooled(block: AlignedBlock, pool: GrowingPool, scoring: Scoring) -> _Pooled:
+    script, slot_start, slot_stop = pool.absorb(block.script, block.packed, scoring)
+    return _Pooled(block._replace(script=script), pool.planes, slot_start, slot_stop)

@@ -1,0 +1,157 @@
+"""A FASTA reference as arrays, in an order that depends on its bases alone: longest record first, then by digest."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import xxhash
+
+from genomsi import limits
+from genomsi.arrays import Bytes, Ints, Rows, offsets_of, ranges
+from genomsi.errors import InputError
+from genomsi.formats import fasta
+from genomsi.formats.block import TextBlock
+from genomsi.formats.inputs import open_text, stored_size
+from genomsi.progress import Meter, Progress
+from genomsi.sequence.planes import Planes, copy_stretches, new_planes, words_for
+from genomsi.sequence.residues import SYMBOL_RUN, Marks, pack
+from genomsi.sequence.source import lay_out
+from genomsi.workers import Workers
+
+
+class Arrays(NamedTuple):
+    """Records without bases are left out."""
+
+    planes: Planes
+    lengths: Ints
+    digests: Ints
+    file_order: Ints  # each record's index among the titles
+    titles: Bytes
+    symbols: Rows
+    mask: Ints  # an even count of toggles
+
+
+class _Piece(NamedTuple):
+    titles: bytes
+    lengths: Ints
+    planes: Planes
+    marks: Marks
+
+
+def _parse_piece(parse: Callable[[], TextBlock]) -> _Piece:
+    block = parse()
+    packed = pack(block.residues, exact_case=True)
+    return _Piece(block.outline.titles, block.outline.lengths, packed.planes, packed.marks)
+
+
+def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list[_Piece]:
+    pieces, meter = [], Meter(progress, "reading reference", stored_size(path))
+    with open_text(path) as source:
+        if source.is_fastq:
+            raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")
+        for piece in workers.map(_parse_piece, fasta.read_blocks(source)):
+            pieces.append(piece)
+            meter.advance(source.newly_read())
+    return pieces
+
+
+def _by_record(runs: Rows, offsets: Ints) -> tuple[Rows, Ints]:
+    """Join runs that only a block boundary parts, and part them at records. Returns them from each record's start."""
+    starts, stops, symbols = runs["start"], runs["start"] + runs["length"], runs["symbol"]
+    parted = (starts[1:] != stops[:-1]) | (symbols[1:] != symbols[:-1])
+    begins, ends = np.append(True, parted)[: len(runs)], np.append(parted, True)[: len(runs)]
+    starts, stops, symbols = starts[begins], stops[ends], symbols[begins]
+    first, stop = np.searchsorted(offsets, starts, "right") - 1, np.searchsorted(offsets, stops, "left")
+    records, run = ranges(first, stop), np.repeat(np.arange(len(starts)), stop - first)
+    out = np.empty(len(run), SYMBOL_RUN)
+    out["start"], out["symbol"] = np.maximum(starts[run] - offsets[records], 0), symbols[run]
+    out["length"] = np.minimum(stops[run], offsets[records + 1]) - offsets[records] - out["start"]
+    return out, records
+
+
+def _gather_runs(pieces: list[_Piece], offsets: Ints) -> tuple[tuple[Rows, Ints], tuple[Rows, Ints]]:
+    """The symbol runs and the lower-case runs, each with their records."""
+    symbols, lower_case, start = [], [], 0
+    for piece in pieces:
+        bases, toggles = int(piece.lengths.sum()), piece.marks.lower_case
+        runs = np.zeros((len(toggles) + 1) // 2, SYMBOL_RUN)
+        runs["start"], runs["length"] = toggles[::2] + start, np.append(toggles, bases)[1::2] - toggles[::2]
+        piece.marks.symbols["start"] += start
+        symbols.append(piece.marks.symbols)
+        lower_case.append(runs)
+        start += bases
+    return _by_record(np.concatenate(symbols), offsets), _by_record(np.concatenate(lower_case), offsets)
+
+
+def _move_into(planes: Planes, pieces: list[_Piece], offsets: Ints, starts: Ints) -> None:
+    """Copy each record to its start, letting go of the pieces on the way so that the bases are held about once."""
+    stop = int(offsets[-1])
+    while pieces:
+        piece = pieces.pop()
+        lengths = piece.lengths[piece.lengths > 0]
+        within = offsets_of(lengths)[:-1]
+        stop -= int(lengths.sum())
+        records = np.searchsorted(offsets, stop + within, "right") - 1
+        copy_stretches(planes, starts[records] + stop + within - offsets[records], piece.planes, within, lengths)
+
+
+def _words(planes: Planes, start: int, length: int) -> Planes:
+    return planes[start // 32 :][: 2 * words_for(length)]
+
+
+def _permute(planes: Planes, old_starts: Ints, new_starts: Ints, lengths: Ints) -> None:
+    """Move records between places of equal size, one cycle at a time."""
+    moved = old_starts != new_starts
+    comes_from = dict(zip(new_starts[moved].tolist(), old_starts[moved].tolist(), strict=True))
+    for first, length in zip(new_starts[moved].tolist(), lengths[moved].tolist(), strict=True):
+        if first in comes_from:
+            held, place = _words(planes, first, length).copy(), first
+            while (origin := comes_from.pop(place)) != first:
+                _words(planes, place, length)[:] = _words(planes, origin, length)
+                place = origin
+            _words(planes, place, length)[:] = held
+
+
+def _placed(runs: Rows, records: Ints, starts: Ints) -> Rows:
+    runs["start"] += starts[records]
+    return runs.take(np.argsort(runs["start"], kind="stable"))
+
+
+def parse_reference(path: str, workers: Workers, progress: Progress | None) -> Arrays:
+    pieces = _read_pieces(path, workers, progress)
+    titles = b"".join(piece.titles for piece in pieces)
+    all_lengths = np.concatenate([np.zeros(1, np.int64), *(piece.lengths for piece in pieces)])
+    is_titled = np.concatenate([[False], *(np.arange(len(piece.lengths)) > 0 for piece in pieces)])
+    all_lengths = np.diff(offsets_of(all_lengths)[np.append(np.flatnonzero(is_titled), len(is_titled))])
+    file_order = np.flatnonzero(all_lengths)
+    lengths, offsets = all_lengths[file_order], offsets_of(all_lengths[file_order])
+    if not 0 < offsets[-1] == sum(piece.lengths.sum() for piece in pieces):
+        raise InputError(f"the reference {path} has no sequence, or has some before its first header")
+    (symbols, symbol_records), (lower_case, lower_case_records) = _gather_runs(pieces, offsets)
+
+    order, starts = np.argsort(-lengths, kind="stable"), np.empty_like(lengths)
+    places = lay_out(lengths[order])
+    if places[-1] > limits.MAX_REFERENCE_BASES:
+        raise InputError(f"the reference {path} has more than {limits.MAX_REFERENCE_BASES:,} bases")
+    starts[order], planes = places[:-1], new_planes(int(places[-1]))
+    _move_into(planes, pieces, offsets, starts)
+
+    digests, bounds = np.empty(len(lengths), np.uint64), np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
+    for record, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):
+        seed = xxhash.xxh3_64_intdigest(symbols[bounds[record] : bounds[record + 1]].data, seed=length)
+        digests[record] = xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
+    order = np.lexsort((digests, -lengths))
+    _permute(planes, starts[order], places[:-1], lengths[order])
+    starts[order] = places[:-1]
+
+    lower_case = _placed(lower_case, lower_case_records, starts)
+    mask = np.column_stack((lower_case["start"], lower_case["start"] + lower_case["length"])).reshape(-1)
+    return Arrays(
+        planes,
+        lengths[order],
+        digests[order].view(np.int64),
+        file_order[order],
+        np.frombuffer(titles, np.uint8),
+        _placed(symbols, symbol_records, starts),
+        mask,
+    )
