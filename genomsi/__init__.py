@@ -1,1 +1,61 @@
-"""Lossless compression of genomes and reads against a reference."""
+"""Lossless compression of genomes and reads against a reference.
+
+The names in `__all__`, `genomsi.binary` and `genomsi.biopython` are the public surface; all else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from genomsi.errors import (
+    ArchiveError,
+    GenomsiError,
+    GenomsiWarning,
+    InputError,
+    OutputError,
+    UnknownNameError,
+    WrongReferenceError,
+)
+
+if TYPE_CHECKING:
+    from genomsi.alignment.pairwise import Alignment, align
+    from genomsi.api.archive import Archive, open
+    from genomsi.api.export import plot, variants
+    from genomsi.api.reference import Reference, index
+    from genomsi.api.restore import decompress, verify
+    from genomsi.api.store import append, compress, compress_records, merge
+    from genomsi.archive.summary import ArchiveInfo, ReferenceInfo, SampleInfo, info
+    from genomsi.formats.records import Record
+
+__version__ = "1.0.0"
+__all__ = [
+    "Alignment", "Archive", "ArchiveError", "ArchiveInfo", "GenomsiError", "GenomsiWarning", "InputError",
+    "OutputError", "Record", "Reference", "ReferenceInfo", "SampleInfo", "UnknownNameError", "WrongReferenceError",
+    "align", "append", "compress", "compress_records", "decompress", "index", "info", "merge", "open", "plot",
+    "variants", "verify",
+]  # fmt: skip
+
+# Each is imported on first use, because numba takes longer to import than `info` or `--help` take to run.
+_HOMES = {
+    "alignment.pairwise": ("Alignment", "align"),
+    "api.archive": ("Archive", "open"),
+    "api.export": ("plot", "variants"),
+    "api.reference": ("Reference", "index"),
+    "api.restore": ("decompress", "verify"),
+    "api.store": ("append", "compress", "compress_records", "merge"),
+    "archive.summary": ("ArchiveInfo", "ReferenceInfo", "SampleInfo", "info"),
+    "formats.records": ("Record",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("binary", "biopython"):
+            return importlib.import_module(f"genomsi.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"genomsi.{home}"), name)
+        raise AttributeError(f"module 'genomsi' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "binary", "biopython"]

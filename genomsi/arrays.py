@@ -17,7 +17,7 @@ def int_fields(*names: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in names], align=True)
 
 
-def offsets_of(lengths: Ints) -> Ints:
+def offsets_of(lengths: NDArray[Any]) -> Ints:
     """Where each of these consecutive stretches starts, and where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])

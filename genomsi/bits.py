@@ -62,6 +62,12 @@ def _splat(builder: Any, value: Any) -> Any:
 
 
 @_instruction
+def as_word(builder: Any, value: Any) -> Any:
+    """Widen a byte or an unsigned integer before it meets arithmetic."""
+    return value
+
+
+@_instruction
 def popcount(builder: Any, word: Any) -> Any:
     return builder.ctpop(word)
 

@@ -30,3 +30,8 @@ class UnknownNameError(GenomsiError, KeyError):
 
 class GenomsiWarning(UserWarning):
     """The work succeeded, but probably not as well as intended."""
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 record` or `2,000 records`, for messages."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

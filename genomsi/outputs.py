@@ -26,7 +26,7 @@ def _named_errors(path: str) -> Iterator[None]:
         ) from error
 
 
-def is_stream(path: str) -> bool:
+def _is_stream(path: str) -> bool:
     """Standard output, a pipe or a device: written to, never replaced."""
     return path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
 
@@ -42,9 +42,15 @@ def _identity(path: str, stream: IO[str]) -> tuple[int, int] | None:
 class Outputs:
     """Within `with`, files are written under hidden names. Leaving it without an error gives them their own."""
 
-    def __init__(self, paths: Iterable[str], inputs: Iterable[str], force: bool, durable: bool = False) -> None:
-        """Refuse at once what could not be finished. `durable` flushes to disk, for files that replace originals."""
-        self._force, self._durable = force, durable
+    def __init__(
+        self, paths: Iterable[str], inputs: Iterable[str], force: bool, durable: bool = False, streams: bool = True
+    ) -> None:
+        """Refuse at once what could not be finished.
+
+        `durable` flushes to disk, for files that replace originals. Without `streams`, a path that leads to a pipe or
+        a device is replaced like any other, for names that come from an archive.
+        """
+        self._force, self._durable, self._streams = force, durable, streams
         self._staged: dict[str, str] = {}
         protected = {_identity(path, sys.stdin) for path in inputs} - {None}
         for path in paths:
@@ -52,7 +58,7 @@ class Outputs:
                 raise OutputError(f"{path} is also an input; choose another output")
             if os.path.isdir(path) and path != "-":
                 raise OutputError(f"{path} is a directory")
-            if not is_stream(path):
+            if not (streams and _is_stream(path)):
                 self._refuse_existing(path)
                 if not os.path.isdir(os.path.dirname(path) or "."):
                     raise OutputError(f"cannot write {path}: its directory does not exist")
@@ -85,10 +91,10 @@ class Outputs:
                     os.close(folder)
 
     @contextlib.contextmanager
-    def open(self, path: str, seekable: bool = False, follow_streams: bool = True) -> Iterator[IO[bytes]]:
+    def open(self, path: str, seekable: bool = False) -> Iterator[IO[bytes]]:
         """The file to write. If it must be `seekable`, a stream gets its bytes only once they are complete."""
         with _named_errors(path), contextlib.ExitStack() as stack:
-            if follow_streams and is_stream(path):
+            if self._streams and _is_stream(path):
                 stream = sys.stdout.buffer if path == "-" else stack.enter_context(open(path, "wb"))
                 file = stack.enter_context(tempfile.TemporaryFile()) if seekable else stream
                 yield file
@@ -105,3 +111,18 @@ class Outputs:
                 file.flush()
                 if self._durable:
                     os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def made_directory(path: str) -> Iterator[None]:
+    """Make a directory and its parents, and take them away again if the work fails."""
+    missing = [folder for folder in (Path(path), *Path(path).parents) if not folder.exists()]
+    try:
+        with _named_errors(path):
+            os.makedirs(path, exist_ok=True)
+        yield
+    except BaseException:
+        with contextlib.suppress(OSError):
+            for folder in missing:
+                folder.rmdir()
+        raise

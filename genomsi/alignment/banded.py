@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import greatest, least
+from genomsi.bits import as_word, greatest, least
 from genomsi.kernels import helper
 
 NEVER = 1 << 40  # as a drop or a streak: do not stop early
@@ -100,7 +100,7 @@ def fill(
             last += 1
             best[last] = inserting[last] = _UNREACHED
         matrix.row_origin[row] = used - first
-        score, column = _fill_row(np.int64(query[row - 1]), source, scoring, matrix, used - first, first, last)  # type: ignore
+        score, column = _fill_row(as_word(query[row - 1]), source, scoring, matrix, used - first, first, last)
         used += last + 1 - first
         if score > top:
             streak = streak + 1 if row == top_row + 1 and column == top_column + 1 else 1

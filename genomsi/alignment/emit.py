@@ -136,7 +136,8 @@ def _add_piece(out: Emitter, source: Planes, steps: Rows, node: Row, alignment: 
     ):  # the two overlap in the source
         inserted, deleted = inserted - deleted, 0
     most_deleted = least(_LONGEST_JOINED_DELETION, _MOST_DELETED_PER_MATCH * (stop - start))
-    if state.open and state.part == alignment.part and inserted <= MAX_INSERTION and 0 <= deleted <= most_deleted:
+    continues = state.open and state.part == alignment.part and (source_start < 0) == (state.source_end < 0)
+    if continues and inserted <= MAX_INSERTION and 0 <= deleted <= most_deleted:
         if inserted:
             _add_edit(out, state.done, state.source_end, inserted)
         if deleted:

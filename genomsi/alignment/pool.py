@@ -31,7 +31,7 @@ class GrowingPool:
             fill_share(self._index, grown, used - GUARD)
 
     def absorb(self, script: Script, query: Packed, scoring: Scoring) -> tuple[Script, int, int]:
-        """Align a script's novel segments to the pool and add the rest. Returns it, and the new slot's start and stop."""
+        """Align a script's novel segments to the pool and add the rest. Also returns the new slot's bounds."""
         starts = lay_out(np.array(self._lengths, np.int64))
         start, stops = int(starts[-1]), starts + np.array([*self._lengths, 0])
         if wanted := novel_bases(script):

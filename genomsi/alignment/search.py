@@ -14,7 +14,7 @@ from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, cl
 from genomsi.alignment.extend import Extender, has_room, new_extender
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, new_batch, seed_hash, tag_of
 from genomsi.arrays import Ints, Row, Rows, int_fields
-from genomsi.bits import greatest, least, prefetch
+from genomsi.bits import as_word, greatest, least, prefetch
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.planes import Planes, copy_bases, match_length
 from genomsi.sequence.residues import Packed
@@ -33,7 +33,7 @@ _STATE = int_fields("at", "probe_stop", "pooled", "pooled_segments")
 
 class _Search(NamedTuple):
     state: Row
-    index: SeedIndex
+    seeds: SeedIndex
     source: Source
     batch: Ints
 
@@ -63,8 +63,8 @@ def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
         hashed = seed_hash(query, at, index.k)
         bucket, tag, found = bucket_of(index, hashed), tag_of(index, hashed), False
         for slot in range(BUCKET):
-            entry = np.int64(index.table[np.uint64(bucket + slot)])
-            found |= (entry != 0) & (entry & ((1 << index.tag_bits) - 1) == tag)  # type: ignore
+            entry = as_word(index.table[np.uint64(bucket + slot)])
+            found |= (entry != 0) & (entry & ((1 << index.tag_bits) - 1) == tag)
         if found:
             break
         at += 1
@@ -74,7 +74,7 @@ def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
 @helper
 def _grow_pool(search: _Search, out: Emitter) -> None:
     """Append the novel segments emitted since the last call to the pool's last slot, and index them."""
-    state, source, index = search.state, search.source, search.index
+    state, source, index = search.state, search.source, search.seeds
     slot_stop = source.stops[-1]
     for number in range(greatest(state.pooled_segments - 1, 0), out.state.segments):
         segment = out.segments[number]
@@ -112,13 +112,13 @@ def _try_tandem(search: _Search, out: Emitter, source_at: int, end: int) -> bool
 
 @helper
 def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter) -> None:
-    state, index = search.state, search.index
+    state, index = search.state, search.seeds
     hashed = seed_hash(out.query, state.at, index.k)
     for slot in range(bucket_of(index, hashed), bucket_of(index, hashed) + BUCKET):
-        entry = np.int64(index.table[slot])
+        entry = as_word(index.table[slot])
         if entry and entry & ((1 << index.tag_bits) - 1) == tag_of(index, hashed):
             position = (entry >> index.tag_bits) * index.stride
-            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k)  # type: ignore
+            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k)
             if not source_at:
                 continue
             if (
@@ -135,7 +135,7 @@ def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter
 
 @kernel
 def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, chainer: Chainer, out: Emitter) -> None:
-    state, found, planes, k = search.state, cluster.state, search.source.planes, search.index.k
+    state, found, planes, k = search.state, cluster.state, search.source.planes, search.seeds.k
     for segment in segments:
         if segment.kind != NOVEL:
             add_segment(out, segment.kind, segment.length)
@@ -147,11 +147,11 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
             stop = found.end - k + 1
             if state.at + k <= found.reach:
                 if state.at >= state.probe_stop:
-                    _next_probe(cluster, state, k, search.index.stride)
+                    _next_probe(cluster, state, k, search.seeds.stride)
                 stop = least(stop, state.probe_stop)
             else:
                 stop = least(stop, state.at + _LAG)
-            state.at = _next_hit(out.query, search.index, state.at, stop)
+            state.at = _next_hit(out.query, search.seeds, state.at, stop)
             if state.at < stop:
                 _follow_seed(search, work, cluster, out)
             finished = state.at + k > found.end

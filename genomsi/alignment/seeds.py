@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.bits import least, low_bits, prefetch, reverse_bits, shift_right
+from genomsi.bits import as_word, least, low_bits, prefetch, reverse_bits, shift_right
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.sequence.planes import WORD, Planes, window
 
@@ -64,9 +64,9 @@ def tag_of(index: SeedIndex, hashed: int) -> int:
 def _insert(index: SeedIndex, bucket: int, entry: int) -> None:
     used = copies = 0
     for slot in range(BUCKET):  # without branches, which would be mispredicted
-        present = np.int64(index.table[np.uint64(bucket + slot)])
-        used += present != 0  # type: ignore
-        copies += (present != 0) & ((present ^ entry) & ((1 << index.tag_bits) - 1) == 0)  # type: ignore
+        present = as_word(index.table[np.uint64(bucket + slot)])
+        used += present != 0
+        copies += (present != 0) & ((present ^ entry) & ((1 << index.tag_bits) - 1) == 0)
     if used < BUCKET and copies < _MOST_COPIES:
         index.table[bucket + used] = entry
 

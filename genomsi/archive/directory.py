@@ -30,19 +30,20 @@ class Stream(enum.IntEnum):
     EDITS = 3
     NOVEL = 4
     KNOWN_VARIANTS = 5
-    SYMBOLS = 6
-    NOVEL_PLAIN = 7
-    CASE = 8
-    CASE_BY_REFERENCE = 9
-    URACIL = 10
-    COMMENTS = 11
-    QUALITIES = 12
+    PROFILE = 6
+    SYMBOLS = 7
+    NOVEL_PLAIN = 8
+    CASE = 9
+    CASE_BY_REFERENCE = 10
+    URACIL = 11
+    COMMENTS = 12
+    QUALITIES = 13
 
 
 class Part(enum.Enum):
     """Streams under one checksum. Other blocks need a block's outline and novel bases without its body."""
 
-    OUTLINE = (Stream.TITLES, Stream.LINES, Stream.COMMENTS)
+    OUTLINE = (Stream.TITLES, Stream.LINES, Stream.PROFILE, Stream.COMMENTS)
     NOVEL = (Stream.NOVEL, Stream.NOVEL_PLAIN)
     BODY = (
         Stream.SEGMENTS,
@@ -78,20 +79,26 @@ class Identity:
     file_name: str
     records: int
     bases: int
+    size: int  # of its planes, in bases: the records and the gaps between them
     digest: int
     longest: tuple[tuple[int, int], ...]  # length and 16 bits of digest; none for a single record
 
     def to_bytes(self) -> bytes:
-        head = string(os.fsencode(self.file_name)) + varint(self.records) + varint(self.bases) + fixed(self.digest, 8)
+        head = (
+            string(os.fsencode(self.file_name))
+            + b"".join(map(varint, (self.records, self.bases, self.size - self.bases)))
+            + fixed(self.digest, 8)
+        )
         return head + b"".join(varint(length) + fixed(check, 2) for length, check in self.longest)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         fields = FieldReader(data)
-        name, records, bases, digest = os.fsdecode(fields.string()), fields.varint(), fields.varint(), fields.fixed(8)
+        name, records, bases = os.fsdecode(fields.string()), fields.varint(), fields.varint(limits.MAX_REFERENCE_BASES)
+        size, digest = bases + fields.varint(limits.MAX_REFERENCE_BASES - bases), fields.fixed(8)
         longest = tuple((fields.varint(), fields.fixed(2)) for _ in range(min(records, LISTED_RECORDS) * (records > 1)))
         fields.expect_end()
-        return cls(name, records, bases, digest, longest)
+        return cls(name, records, bases, size, digest, longest)
 
 
 @dataclass(frozen=True)

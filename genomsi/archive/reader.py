@@ -27,6 +27,7 @@ from genomsi.archive.directory import (
 from genomsi.archive.fields import FieldReader
 from genomsi.errors import ArchiveError
 from genomsi.formats.inputs import open_binary
+from genomsi.formats.regions import unknown_name
 
 _HEADER_PREFIX = len(MAGIC) + 1
 _SAMPLE_PREFIX = len(SAMPLE_FOLLOWS) + DATA_SIZE_BYTES
@@ -50,12 +51,17 @@ class ArchiveReader:
         self.sample_bytes: list[int] = []
         self.damage: list[str] = []  # to the header, the index or the end of the file
         self.damaged_entries: set[int] = set()
+        self.is_incomplete = self.was_repaired = False
         self._block_offsets: list[list[int]] = []
         self._depths: list[int] = []
         try:
             self._read_samples(self._read_header())
         except ArchiveError as error:
             raise ArchiveError(f"{label}: {error}") from None
+
+    @property
+    def closed(self) -> bool:
+        return self._file.closed
 
     def read(self, offset: int, size: int) -> bytes:
         try:
@@ -64,7 +70,7 @@ class ArchiveReader:
             raise ArchiveError(f"{self.label}: {error.strerror}") from error
 
     def _cut_frame(self, offset: int, prefix: bytes, length_patch: tuple[int, int] | None = None) -> tuple[bytes, int]:
-        """A frame's checksummed bytes and its end, going by its prefix. A sample's blocks lie between the two halves."""
+        """A frame's checksummed bytes and its end, going by its prefix, which a sample's blocks follow."""
         start = offset + len(prefix) + (int.from_bytes(prefix[1:], "little") if offset else 0)
         head = bytearray(self.read(start, _LENGTH_BYTES).ljust(_LENGTH_BYTES, b"\0"))
         if length_patch:
@@ -125,6 +131,7 @@ class ArchiveReader:
             offset = frame.stop
         if self.read(offset, len(END) + 1) != END:
             where = f"after sample {self.samples[-1].name!r}" if self.samples else "in its first sample"
+            self.is_incomplete = offset != self.size - len(END) or self.read(offset, 1) == SAMPLE_FOLLOWS
             self.damage.append(f"the file is cut off or damaged {where}")
 
     def _add_sample(self, sample: SampleEntry, offset: int, frame: _Frame) -> None:
@@ -144,6 +151,21 @@ class ArchiveReader:
         self._block_offsets.append(offsets)
         self._depths.append(depth)
 
+    def require_sound_index(self) -> None:
+        if self.damage:
+            raise ArchiveError(
+                f"{self.label}: {'; '.join(self.damage)}; run 'genomsi verify' to see what can be restored"
+            )
+
+    def find(self, name: str) -> int:
+        """The number of the sample with this name, or this file name."""
+        names = [sample.name for sample in self.samples]
+        for candidates in (names, [sample.file_name for sample in self.samples]):
+            if name in candidates:
+                return candidates.index(name)
+        self.require_sound_index()  # it may be in the part that is missing
+        raise unknown_name("sample", name, names)
+
     def block_bytes(self, sample: int, block: int) -> bytes:
         start, stop = self._block_offsets[sample][block : block + 2]
         return self.read(start, stop - start)
@@ -160,7 +182,7 @@ class ArchiveReader:
         """The part's streams; those that the block lacks are empty."""
         data: bytes | None = self._part_bytes(sample, block, part)
         if data and not is_intact(data):
-            data = repaired(data)
+            data, self.was_repaired = repaired(data), True
         if data is None:
             raise ArchiveError(f"block {block + 1} of sample {self.samples[sample].name!r} fails its checksum")
         fields, sizes = FieldReader(data), self.samples[sample].blocks[block].streams

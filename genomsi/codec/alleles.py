@@ -4,10 +4,8 @@ An indel either *slips*, adding or dropping whole units of the repeat that start
 The paper's run-extending insertion is a slip of period 1; its run-breaking insertions and bursts spell their bases.
 """
 
-import numpy as np
-
 from genomsi.arrays import Row
-from genomsi.bits import bit_length, greatest, least, low_bits
+from genomsi.bits import as_word, bit_length, greatest, least, low_bits
 from genomsi.codec import edit_model as tables
 from genomsi.codec.edit_model import EXTENTS, HINT_SIZE, HINTS, Model, distance_class, share_class
 from genomsi.codec.hazards import Window, neighbours
@@ -97,17 +95,17 @@ def _code_shape(coder: Coder, model: Model, seen: Window, offset: int, repeat: i
 @helper
 def code_indel(coder: Coder, model: Model, seen: Window, offset: int, source: Planes, edit: Row) -> None:
     """Code the length and bases into `edit`, whose position is set."""
-    repeat = np.int64(model.class_of[seen.classes[offset]])
+    repeat = as_word(model.class_of[seen.classes[offset]])
     period, extent = greatest(repeat // EXTENTS, 1), repeat % EXTENTS
     next_low, next_high = window(source, edit.position)
     size = greatest(edit.length, -edit.length)
-    inserts = _code_shape(coder, model, seen, offset, repeat, 0, edit.length > 0)  # type: ignore
+    inserts = _code_shape(coder, model, seen, offset, repeat, 0, edit.length > 0)
     slips = not coder.state.decoding and size % period == 0
     if slips and inserts:
         slips = edit.low == _repeated(next_low, period, size) and edit.high == _repeated(next_high, period, size)
     elif slips:
         slips = size <= extent or extent == EXTENTS - 1
-    slips = _code_shape(coder, model, seen, offset, repeat, 1 + inserts, slips)  # type: ignore
+    slips = _code_shape(coder, model, seen, offset, repeat, 1 + inserts, slips)
     if slips:
         fine = (
             tables.UNITS_OF_CLASS + (2 * (8 * (period > 1) + least(extent // period // 2, 7)) + inserts) * NUMBER_SIZE

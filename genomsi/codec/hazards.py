@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row, int_fields
-from genomsi.bits import greatest, half_octaves, least, low_bits, popcount, shift_right, trailing_zeros
+from genomsi.bits import as_word, greatest, half_octaves, least, low_bits, popcount, shift_right, trailing_zeros
 from genomsi.codec import edit_model as tables
 from genomsi.codec.edit_model import (
     CLASSES,
@@ -119,7 +119,7 @@ def _look(model: Model, seen: Window, source: Planes, position: int) -> None:
         starts = _repeat_starts(source, position, facts.size, period, greatest(period, 3 - (period == 2)))
         while starts:
             offset = trailing_zeros(starts)
-            length, present = extent(source, position + offset, period), np.int64(classes[offset])
+            length, present = extent(source, position + offset, period), as_word(classes[offset])
             if length > present % EXTENTS and (period == 1 or present % EXTENTS < EXTENTS - 1):
                 classes[offset] = period * EXTENTS + least(length, EXTENTS - 1)
             starts &= starts - 1
@@ -147,7 +147,7 @@ def _contexts(model: Model, seen: Window, offset: int, phase: int) -> tuple[tupl
     facts = seen.facts
     three, five = neighbours(facts, offset)
     distance = facts.after + distance_class(facts.distance + offset)
-    repeat = np.int64(model.class_of[seen.classes[np.uint64(offset)]])
+    repeat = as_word(model.class_of[seen.classes[np.uint64(offset)]])
     return (
         tables.SUBSTITUTE_3 + three,
         tables.SUBSTITUTE_3_LOCAL + 64 * facts.local + three,
@@ -159,7 +159,7 @@ def _contexts(model: Model, seen: Window, offset: int, phase: int) -> tuple[tupl
         tables.INDEL_CLASS_LOCAL + CLASSES * facts.density + repeat,
         tables.INDEL_3 + three,
         tables.INDEL_DISTANCE + distance,
-    )  # type: ignore
+    )
 
 
 @inlined

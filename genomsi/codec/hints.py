@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row
-from genomsi.bits import greatest, half_octaves, least, low_bits, popcount
+from genomsi.bits import as_word, greatest, half_octaves, least, low_bits, popcount
 from genomsi.codec.edit_model import HINTS, Model, note_phase
 from genomsi.codec.hazards import Window
 from genomsi.kernels import helper
@@ -28,14 +28,14 @@ def quality_hints(qualities: Bytes) -> Hints:
 
 @helper
 def hint_qualities(seen: Window, qualities: Bytes, segment: Row, done: int) -> None:
-    """Hint each position with the quality that its base would have, `done` bases into the segment, and its neighbours'."""
+    """Hint each position with the qualities around its base, were there no further edit after `done` bases."""
     first, last = segment.position, segment.position + segment.length - 1
     step, at = (-1, last - done) if segment.reverse else (1, first + done)
-    before = np.int64(qualities[least(greatest(at - step, first), last)]) - 33 & 63
-    here = np.int64(qualities[least(greatest(at, first), last)]) - 33 & 63
-    after = np.int64(qualities[least(greatest(at + step, first), last)]) - 33 & 63
+    before = as_word(qualities[least(greatest(at - step, first), last)]) - 33 & 63
+    here = as_word(qualities[least(greatest(at, first), last)]) - 33 & 63
+    after = as_word(qualities[least(greatest(at + step, first), last)]) - 33 & 63
     for offset in range(seen.facts.size):
-        later = np.int64(qualities[least(greatest(at + 2 * step, first), last)]) - 33 & 63
+        later = as_word(qualities[least(greatest(at + 2 * step, first), last)]) - 33 & 63
         echoes = (
             seen.facts.low >> offset + 2 ^ seen.facts.low >> offset + 3
             | seen.facts.high >> offset + 2 ^ seen.facts.high >> offset + 3

@@ -80,7 +80,7 @@ def _code_mask(coder: Coder, weights: Rows, toggles: Ints, predicted: Ints, base
     for index in range(count):
         side = index & 1
         while cursor < len(predicted) and (
-            predicted[cursor] <= last - _NEAR or predicted[cursor] <= last and outcome == _UNPREDICTED
+            predicted[cursor] <= last - _NEAR or (predicted[cursor] <= last and outcome == _UNPREDICTED)
         ):
             cursor += 1
         first, context = cursor + ((cursor ^ side) & 1), 3 * side + outcome

@@ -73,7 +73,7 @@ def split_known(script: Script, panel: Panel, visits: Visits) -> tuple[Bytes, Sc
     """Which visited sites the block carries, and its script without those edits."""
     carried, is_known = np.zeros(len(visits.sites), np.uint8), np.zeros(len(script.edits), np.uint8)
     _match(script, panel.sites, visits, carried, is_known)
-    segments, new_index = script.segments.copy(), offsets_of(is_known == 0)  # type: ignore
+    segments, new_index = script.segments.copy(), offsets_of(is_known == 0)
     for field in ("first_edit", "edit_stop"):
         segments[field] = new_index[segments[field]]
     return carried, Script(segments, script.edits[is_known == 0])
@@ -86,7 +86,7 @@ def _order_keys(edits: Rows, shift: Ints) -> Ints:
 def join_known(script: Script, panel: Panel, visits: Visits, carried: Bytes) -> Script:
     """Undo `split_known` on a decoded script."""
     segments = script.segments.copy()
-    known_counts = np.diff(offsets_of(carried)[visits.offsets])  # type: ignore
+    known_counts = np.diff(offsets_of(carried)[visits.offsets])
     new_counts = segments["edit_stop"] - segments["first_edit"]
     shifts = offsets_of(segments["span"])[:-1] - segments["start"]  # as if the segments' sources were laid end to end
     edits = np.concatenate((panel.sites.take(visits.sites[carried == 1]), script.edits))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import bit_length, greatest, half_octaves, least, popcount, shift_right
+from genomsi.bits import as_word, bit_length, greatest, half_octaves, least, popcount, shift_right
 from genomsi.codec.hints import CARRIED, INDEL_LACKED, SUBSTITUTION_LACKED, Hints
 from genomsi.codec.panel import Panel, Visits
 from genomsi.coding.logistic import Layout, code_bit_inline
@@ -46,7 +46,7 @@ def _shares(shares: Ints, members: int, carriers: int) -> tuple[int, int]:
     carrying = total = 0
     for member in range(np.uint64(members)):
         total += shares[member]
-        carrying += shares[member] & -(carriers >> np.int64(member) & 1)
+        carrying += shares[member] & -(carriers >> as_word(member) & 1)
     return carrying, total - carrying
 
 
@@ -61,7 +61,7 @@ def _update(shares: Ints, members: int, agreeing: int, right: int, wrong: int, p
     scale = ((_WHOLE - (_WHOLE >> leak)) << 16) // (right + (wrong >> penalty))
     spread = (_WHOLE >> leak) // members
     for member in range(np.uint64(members)):
-        kept = shares[member] if agreeing >> np.int64(member) & 1 else shares[member] >> penalty
+        kept = shares[member] if agreeing >> as_word(member) & 1 else shares[member] >> penalty
         shares[member] = (kept * scale >> 16) + spread
 
 
@@ -98,7 +98,7 @@ def _code(coder: Coder, weights: Rows, memory: _Memory, panel: Panel, sites: Int
             _SURPRISE + (_span_class(key - surprise_key) * 12 + steady // 4) * 4 + (outcomes & 3),
             _NEIGHBOUR + ((_span_class(4 * (key - last_key)) * 4 + (outcomes & 3)) * 4 + leaning) * 3 + shape,
         )
-        bit = code_bit_inline(coder, weights, contexts, np.int64(carried[visited]))  # type: ignore
+        bit = code_bit_inline(coder, weights, contexts, as_word(carried[visited]))
         carried[visited] = bit
         if bit:
             steady_for, steady_against, nimble_for, nimble_against = (

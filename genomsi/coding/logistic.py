@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from genomsi.arrays import Ints, Rows, int_fields
-from genomsi.bits import greatest, least
+from genomsi.bits import as_word, greatest, least
 from genomsi.coding.range_coder import CERTAIN, PROBABILITY_BITS, Coder, code_flag
 from genomsi.kernels import helper, inlined
 
@@ -62,7 +62,7 @@ class Layout:
 @inlined
 def squash(logit: int) -> int:
     step = (logit + (1 << (_LOGIT_SHIFT - 1))) >> _LOGIT_SHIFT
-    return np.int64(_SQUASH[np.uint64(least(greatest(step, -_LOGIT_LIMIT), _LOGIT_LIMIT) + _LOGIT_LIMIT)])  # type: ignore
+    return as_word(_SQUASH[np.uint64(least(greatest(step, -_LOGIT_LIMIT), _LOGIT_LIMIT) + _LOGIT_LIMIT)])
 
 
 @inlined

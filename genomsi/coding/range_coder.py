@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Row, int_fields
-from genomsi.bits import greatest, least
+from genomsi.bits import as_word, greatest, least
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, inlined
 
@@ -54,7 +54,7 @@ def finish(coder: Coder) -> bytes:
 def _shift_bytes(state: Row, data: Bytes) -> None:
     while state.span < _LEAST_SPAN:
         if state.decoding:
-            state.low = state.low << 8 | (np.int64(data[state.cursor]) if state.cursor < len(data) else 0)
+            state.low = state.low << 8 | (as_word(data[state.cursor]) if state.cursor < len(data) else 0)
         else:
             if state.cursor == len(data):
                 raise OverflowError("a stream outgrew its buffer")

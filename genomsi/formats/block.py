@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import LANES, copy_lanes
+from genomsi.bits import LANES, as_word, copy_lanes
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, inlined, kernel
 
@@ -50,12 +50,12 @@ class TextBlock:
 @inlined
 def filler_at(text: Bytes, position: int, size: int) -> int:
     """The filler digit for the symbol at this position, or 0 for content."""
-    digit = np.int64(_FILLER_OF_BYTE[text[position]])
+    digit = as_word(_FILLER_OF_BYTE[text[position]])
     if digit == BYTE_ORDER_MARK and not (
         position + 3 <= size and text[position + 1] == 0xBB and text[position + 2] == 0xBF
     ):
         return 0
-    return digit  # type: ignore
+    return digit
 
 
 @inlined
@@ -162,8 +162,3 @@ def render(block: TextBlock, is_fastq: bool) -> Bytes:
     if _render(outline.lines, sources, ord("@" if is_fastq else ">"), out) != block.size:
         raise ArchiveError("the lines do not add up to the text")
     return out[: block.size]
-
-
-def record_name(title: bytes) -> str:
-    """A title's first word. Bytes that are not UTF-8 become surrogates, as in file names."""
-    return (title.split(None, 1) or [b""])[0].decode(errors="surrogateescape")

@@ -158,7 +158,7 @@ def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Cal
             text, size = source.peek(wanted)
             if size == 0:
                 return
-            parts = _Parts(*np.empty((4, size + LANES), np.uint8), np.empty(size + 1, LINES))  # type: ignore
+            parts = _Parts._make([*(np.empty(size + LANES, np.uint8) for _ in range(4)), np.empty(size + 1, LINES)])
             tallies = np.zeros(2, _TALLY)
             problem = _parse(np.frombuffer(text, np.uint8), size, size < wanted, most_records or size, parts, tallies)
             cut, residues, titles, comments, lines, records, _ = tallies[0].item()

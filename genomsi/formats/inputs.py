@@ -9,11 +9,13 @@ import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import xxhash
 
 from genomsi.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 _SPARE_BYTES = 64
 _SNIFFED_BYTES = 1 << 20
@@ -63,13 +65,32 @@ class _Rejoined(io.RawIOBase):
         return count
 
 
-def _decompressed(raw: _Rejoined, head: bytes) -> Any:
+def _decompressed(stream: IO[bytes]) -> tuple[_Rejoined, Any]:
+    """The stream as stored, and its plain bytes."""
+    head = stream.read(8)
+    raw = _Rejoined(head, stream)
     compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
     if compression is None:
-        return raw
+        return raw, raw
     from xopen import xopen  # slow to import
 
-    return xopen(io.BufferedReader(raw), "rb", threads=0, format=compression)  # type: ignore
+    return raw, xopen(io.BufferedReader(raw), "rb", threads=0, format=compression)
+
+
+@contextlib.contextmanager
+def _named_errors(label: str) -> Iterator[None]:
+    try:
+        yield
+    except EOFError as error:
+        raise InputError(f"{label}: the compressed file is cut off") from error
+    except OSError as error:
+        cause = error.strerror or f"the compressed data is damaged ({error})"
+        raise InputError(f"{label}: {cause}") from error
+    except Exception as error:
+        # Each library behind xopen has an error class of its own.
+        if isinstance(error, zlib.error | lzma.LZMAError) or re.search("isal|zlib|zstd", repr(type(error)), re.I):
+            raise InputError(f"{label}: the compressed data is damaged ({error})") from error
+        raise
 
 
 class TextInput:
@@ -78,10 +99,8 @@ class TextInput:
     def __init__(self, stream: IO[bytes], label: str) -> None:
         self.label = label
         self.digest = xxhash.xxh3_64()
-        with self._named_errors():
-            head = stream.read(8)
-            self._raw = _Rejoined(head, stream)
-            self._stream = _decompressed(self._raw, head)
+        with _named_errors(self.label):
+            self._raw, self._stream = _decompressed(stream)
         self._buffer, self._start, self._stop = bytearray(), 0, 0
         self.is_fastq = self._sniff()
 
@@ -90,27 +109,12 @@ class TextInput:
         count, self._raw.bytes_read = self._raw.bytes_read, 0
         return count
 
-    @contextlib.contextmanager
-    def _named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except EOFError as error:
-            raise InputError(f"{self.label}: the compressed file is cut off") from error
-        except OSError as error:
-            cause = error.strerror or f"the compressed data is damaged ({error})"
-            raise InputError(f"{self.label}: {cause}") from error
-        except Exception as error:
-            # Each library behind xopen has an error class of its own.
-            if isinstance(error, zlib.error | lzma.LZMAError) or re.search("isal|zlib|zstd", repr(type(error)), re.I):
-                raise InputError(f"{self.label}: the compressed data is damaged ({error})") from error
-            raise
-
     def peek(self, wanted: int) -> tuple[bytearray, int]:
         """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
         held = memoryview(self._buffer)[self._start : self._stop]
         buffer, size = bytearray(max(wanted, len(held)) + _SPARE_BYTES), len(held)
         buffer[:size] = held
-        with self._named_errors():
+        with _named_errors(self.label):
             while size < wanted and (count := self._stream.readinto(memoryview(buffer)[size:wanted])):
                 size += count
         self._buffer, self._start, self._stop = buffer, 0, size
@@ -130,7 +134,7 @@ class TextInput:
         for pattern, description in _OTHER_FORMATS.items():
             if re.match(pattern, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
                 raise InputError(f"{self.label} is not FASTA or FASTQ: it is {description}")
-        self._preamble = _PREAMBLE.match(head).end()  # type: ignore
+        self._preamble = len(head) - len(_PREAMBLE.sub(b"", head, count=1))
         marker = head[self._preamble : self._preamble + 1]
         if marker not in (b">", b"@", b""):
             found = ascii(self.first_line()[:20].decode("latin-1"))
@@ -160,3 +164,14 @@ def open_binary(path: str) -> IO[bytes]:
 def stored_size(path: str) -> int | None:
     """The size on disk, or None for a pipe."""
     return os.path.getsize(path) if path != "-" and os.path.isfile(path) else None
+
+
+def read_plain(path: str) -> bytes:
+    """All of a small file, or of standard input for `-`, decompressed if need be."""
+    with _named_errors(path), contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path) as stream:
+        return _decompressed(stream)[1].read()
+
+
+def require_one_pipe(*paths: str) -> None:
+    if paths.count("-") > 1:
+        raise InputError("only one input can be standard input")

@@ -1,7 +1,6 @@
 """An archive's blocks, decoded in order on threads."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -10,27 +9,23 @@ import xxhash
 
 from genomsi.archive.directory import Kind, Part, Stream, ancestors
 from genomsi.archive.reader import ArchiveReader
-from genomsi.arrays import Bytes, Rows
+from genomsi.arrays import Bytes
 from genomsi.codec.panel import Panel, with_sample
 from genomsi.codec.qualities import decode_qualities
-from genomsi.codec.segments import Bounds, decode_segments, record_exits
 from genomsi.errors import ArchiveError, WrongReferenceError
 from genomsi.formats.block import Outline, TextBlock, render
 from genomsi.pipeline.lineage import Lineage, Lineages, Primers
+from genomsi.pipeline.planner import Planner
 from genomsi.pipeline.streams import (
     EditContext,
-    Mate,
     decode_marks,
-    decode_outline,
     decode_script,
-    decode_slot,
     planes_check,
 )
 from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import Planes, new_planes, words_for
+from genomsi.sequence.planes import Planes
 from genomsi.sequence.residues import Marks, unpack
-from genomsi.sequence.script import POOL, Script, Sources, apply
-from genomsi.sequence.source import GUARD, lay_out
+from genomsi.sequence.script import Script, Sources, apply
 from genomsi.workers import Workers
 
 Result = TypeVar("Result")
@@ -47,94 +42,12 @@ class Scripted(NamedTuple):
     qualities: Bytes
 
 
-class StoredPool:
-    """The archive's pool, with each slot decoded when first needed."""
-
-    def __init__(self, reader: ArchiveReader) -> None:
-        self._reader = reader
-        genomes = [(number, sample) for number, sample in enumerate(reader.samples) if sample.kind == Kind.GENOME]
-        self._blocks = [(number, block) for number, sample in genomes for block in range(len(sample.blocks))]
-        self.lengths = [block.novel for _, sample in genomes for block in sample.blocks]
-        self._starts = lay_out(np.array(self.lengths, np.int64))
-        self._slot_of = {key: slot for slot, key in enumerate(self._blocks)}
-        self._locks = [threading.Lock() for _ in self._blocks]
-        self._loaded: set[int] = set()
-        self.planes = new_planes(int(self._starts[-1]))
-
-    def start_of(self, sample: int, block: int) -> int:
-        """A block of reads has a pool to itself."""
-        return int(self._starts[self._slot_of[sample, block]]) if (sample, block) in self._slot_of else GUARD
-
-    def _decode_into(self, planes: Planes, sample: int, block: int) -> Planes:
-        if count := self._reader.samples[sample].blocks[block].novel:
-            slot, size = decode_slot(self._reader.streams(sample, block, Part.NOVEL), count), 2 * words_for(count)
-            planes[self.start_of(sample, block) // 32 :][:size] = slot[:size]
-        return planes
-
-    def load(self, slot: int) -> None:
-        with self._locks[slot]:
-            if slot not in self._loaded:
-                self._decode_into(self.planes, *self._blocks[slot])
-                self._loaded.add(slot)
-
-    def planes_for(self, sample: int, block: int, segments: Rows) -> Planes:
-        """The pool, with all that these segments copy."""
-        if (sample, block) not in self._slot_of:
-            return self._decode_into(
-                new_planes(2 * GUARD + self._reader.samples[sample].blocks[block].novel), sample, block
-            )
-        copied = np.searchsorted(self._starts, segments["start"][segments["kind"] == POOL], "right") - 1
-        # The block's own slot first: other threads are probably at work on the earlier ones.
-        for slot in sorted({self._slot_of[sample, block], *copied.tolist()}, reverse=True):
-            self.load(slot)
-        return self.planes
-
-
-class Decoder:
+class Decoder(Planner):
     def __init__(self, reader: ArchiveReader, genome: Genome, workers: Workers) -> None:
         genome.require(reader.identity, reader.label)
-        self.reader, self.genome, self.workers = reader, genome, workers
-        self.pool = StoredPool(reader)
+        super().__init__(reader)
+        self.genome, self.workers = genome, workers
         self.lineages = Lineages()
-
-    @contextlib.contextmanager
-    def _blaming(self, sample: int) -> Iterator[None]:
-        try:
-            yield
-        except ArchiveError as error:
-            if str(error).startswith(f"{self.reader.label}: "):
-                raise
-            name = self.reader.samples[sample].name
-            raise ArchiveError(f"{self.reader.label}: sample {name!r} cannot be decoded: {error}") from None
-
-    def bounds(self, sample: int, block: int) -> Bounds:
-        start = self.pool.start_of(sample, block)
-        return Bounds(self.genome.size, start, start + self.reader.samples[sample].blocks[block].novel)
-
-    def as_mate(self, sample: int | None, block: int) -> Mate:
-        """What a block of first reads offers the block of their mates."""
-        if (
-            sample is None
-            or self.reader.samples[sample].kind == Kind.GENOME
-            or block >= len(self.reader.samples[sample].blocks)
-        ):
-            return Mate()
-        outline, segments = self.plan(sample, block)
-        return Mate(outline.titles, record_exits(segments, outline.lengths))
-
-    def outline(self, sample: int, block: int, mate: Mate | None = None) -> Outline:
-        entry = self.reader.samples[sample]
-        with self._blaming(sample):
-            streams = self.reader.streams(sample, block, Part.OUTLINE)
-            return decode_outline(streams, entry.blocks[block], mate or self.as_mate(entry.parent, block))
-
-    def plan(self, sample: int, block: int) -> tuple[Outline, Rows]:
-        """A block's outline and segments, which need neither primer nor panel."""
-        mate = self.as_mate(self.reader.samples[sample].parent, block)
-        outline = self.outline(sample, block, mate)
-        with self._blaming(sample):
-            data = self.reader.streams(sample, block, Part.BODY)[Stream.SEGMENTS]
-            return outline, decode_segments(data, outline.lengths, mate.exits, self.bounds(sample, block))
 
     def scripted(self, sample: int, block: int, panel: Panel, primers: Primers) -> Scripted:
         with contextlib.ExitStack() as stack:

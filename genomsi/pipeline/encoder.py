@@ -18,6 +18,7 @@ from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.writer import ArchiveWriter, block_bytes
 from genomsi.arrays import Bytes
 from genomsi.codec.panel import Panel, with_sample
+from genomsi.codec.profile import encode_profile
 from genomsi.codec.qualities import encode_qualities
 from genomsi.codec.segments import Bounds, encode_segments
 from genomsi.errors import GenomsiWarning
@@ -47,7 +48,7 @@ _PRIMER_ROUNDS = {Kind.GENOME: 1, Kind.FASTA_READS: 4, Kind.FASTQ_READS: 4}
 # A FASTA file that begins with this many records of this mean length at most is taken for reads.
 _MANY_RECORDS, _SHORT_RECORD = 1000, 500
 _POORLY_ALIGNED = 0.5
-_PAIR_NAME = re.compile(rb"(\S*?)([/._:][12])?(?!\S)")
+_MATE_NUMBER = re.compile(rb"[/._:][12]\Z")
 
 
 class AlignedBlock(NamedTuple):
@@ -78,7 +79,7 @@ def _counts(script: Script) -> Counts:
 
 
 def _pair_name(title: bytes) -> bytes:
-    return _PAIR_NAME.match(title)[1]  # type: ignore
+    return _MATE_NUMBER.sub(b"", (title.split(None, 1) or [b""])[0])
 
 
 class Encoder:
@@ -181,8 +182,10 @@ class Encoder:
                 return self._code_block(number, pooled, mate, panel, primers)
 
         self._writer.begin_sample()
-        ordered = (_pooled(block, self._pool, GENOME_SCORING) for block in blocks) if is_genome else blocks
-        for entry, data, script in self._workers.map(code, enumerate(ordered)):
+        ordered: Iterable[AlignedBlock | _Pooled] = blocks
+        if is_genome:
+            ordered = (_pooled(block, self._pool, GENOME_SCORING) for block in blocks)
+        for entry, data, script in self._workers.map(code, enumerate[AlignedBlock | _Pooled](ordered)):
             self._writer.write_block(data)
             sample.blocks.append(entry)
             sample.counts = Counts(*map(sum, zip(sample.counts, _counts(script), strict=True)))
@@ -207,18 +210,20 @@ class Encoder:
         streams = (
             encode_outline(outline, size, mate)
             | encode_slot(slot, novel)
-            | encode_marks(packed.marks, script, packed.count, genome)
+            | encode_marks(packed.marks, script, packed.bases, genome)
         )
         bounds = Bounds(genome.size, slot_start, slot_stop)
         streams[Stream.SEGMENTS] = encode_segments(script.segments, outline.lengths, mate.exits, bounds)
+        if primers.sample.kind == Kind.GENOME:
+            streams[Stream.PROFILE] = encode_profile(script, packed.bases)
         models = primers.take(number)
         if primers.sample.kind == Kind.FASTQ_READS:
             streams[Stream.QUALITIES] = encode_qualities(qualities, outline.lengths, models.extra)
         streams |= encode_script(script, EditContext(sources, panel, models, qualities, genome.size))
         primers.hand_on(number, models)
-        check = planes_check(apply(script, sources, packed.count), packed.count)
+        check = planes_check(apply(script, sources, packed.bases), packed.bases)
         sizes = {stream: len(data) for stream, data in streams.items() if data}
-        entry = BlockEntry(size, packed.count, len(outline.lengths) - 1, novel, check, sizes)
+        entry = BlockEntry(size, packed.bases, len(outline.lengths) - 1, novel, check, sizes)
         return _Coded(entry, block_bytes(streams), script)
 
 

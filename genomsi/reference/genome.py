@@ -11,8 +11,8 @@ import xxhash
 from genomsi.alignment.seeds import SeedIndex, empty_index, fill_share
 from genomsi.archive.directory import LISTED_RECORDS, Identity
 from genomsi.arrays import Ints
-from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError
-from genomsi.formats.block import record_name
+from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
+from genomsi.formats.records import record_name
 from genomsi.outputs import Outputs
 from genomsi.progress import Progress
 from genomsi.reference.parsed import parse_reference
@@ -49,7 +49,7 @@ class Genome:
         warnings.warn(message, GenomsiWarning, stacklevel=2)
 
     def check(self, array: str = "planes") -> bool:
-        """Make sure of one of a prepared file's large arrays. Returns False if it was damaged, and has been replaced."""
+        """Make sure of a prepared file's large array. Returns False if it was damaged, and has been replaced."""
         with self._lock:
             try:
                 if self._prepared:
@@ -100,12 +100,12 @@ class Genome:
         listed = LISTED_RECORDS * (len(lengths) > 1)
         longest = tuple(zip(lengths[:listed].tolist(), (digests[:listed] & 0xFFFF).tolist(), strict=True))
         digest = xxhash.xxh3_64_intdigest(digests.data)
-        return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), digest, longest)
+        return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), self.size, digest, longest)
 
     def require(self, expected: Identity, archive: str) -> None:
         """Refuse to go on unless this is the reference that an archive was made with."""
         own = self.identity
-        if own.digest == expected.digest:
+        if (own.digest, own.size) == (expected.digest, expected.size):
             return
         message = f"wrong reference: {archive} was made with {_describe(expected)}, but was given {_describe(own)}"
         if (own.records, own.bases) == (expected.records, expected.bases):
@@ -125,13 +125,13 @@ class Genome:
 
 
 def _describe(identity: Identity) -> str:
-    records = f"{identity.records:,} record{'s' * (identity.records != 1)}"
+    records = counted(identity.records, "record")
     return f"{identity.file_name!r} ({records}, {identity.bases:,} bases, digest {identity.digest:016x})"
 
 
 def prepare(path: str, workers: Workers, force: bool, progress: Progress | None) -> str:
     """Write the prepared file beside a reference, and return its path."""
-    if os.path.exists(path) and not os.path.isfile(path) or path == "-":
+    if (os.path.exists(path) and not os.path.isfile(path)) or path == "-":
         raise InputError(f"{path} is not a regular file, so nothing can be kept beside it")
     with Outputs([path + SUFFIX], [path], force) as outputs, outputs.open(path + SUFFIX) as file:
         stamp = file_stamp(path) if os.path.exists(path) else []

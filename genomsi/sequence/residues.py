@@ -26,7 +26,7 @@ class Packed(NamedTuple):
     planes: Planes  # with A in place of each symbol
     is_symbol: Ints  # one bit per residue
     marks: Marks
-    count: int  # type: ignore
+    bases: int
 
 
 @inlined
@@ -63,8 +63,8 @@ def _add_symbols(text: Bytes, start: int, pending: int, letters: int, runs: Rows
 def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]:
     symbol_runs = case_toggles = uracil_toggles = 0
     marks = packed.marks
-    for start in range(0, packed.count, WORD):
-        inside = low_bits(packed.count - start)
+    for start in range(0, packed.bases, WORD):
+        inside = low_bits(packed.bases - start)
         t_or_u = bytes_matching(text, start, 0xDE, 0x54) & inside
         a_c_or_g = bytes_matching(text, start, 0xDD, 0x41) | bytes_matching(text, start, 0xDF, 0x47)
         bases = a_c_or_g & inside | t_or_u

@@ -113,3 +113,17 @@ def unaligned(lengths: Ints, blanks: Rows) -> Script:
     begun, ended = (np.searchsorted(edges, segments["position"], "right") for edges in (blanks["start"], blank_ends))
     segments["kind"] = np.where(begun > ended, BLANK, NOVEL)
     return Script(segments, np.empty(0, EDIT))
+
+
+def reference_only(script: Script, lengths: Ints) -> Script:
+    """The script as it was before its novel sequence met a pool, for records of these lengths."""
+    segments = script.segments
+    is_novel = ~np.isin(segments["kind"], (REFERENCE, BLANK))
+    starts_record = np.isin(segments["position"], offsets_of(lengths))
+    kept = ~(is_novel & np.append(False, is_novel[:-1])[: len(segments)] & ~starts_record)
+    segments, is_novel = segments[kept], is_novel[kept]
+    segments["length"] = np.diff(segments["position"], append=lengths.sum())
+    segments["kind"][is_novel], segments["edit_stop"][is_novel] = NOVEL, segments["first_edit"][is_novel]
+    edits, offsets = script.edits[edit_indices(segments)], offsets_of(segments["edit_stop"] - segments["first_edit"])
+    segments["first_edit"], segments["edit_stop"] = offsets[:-1], offsets[1:]
+    return Script(segments, edits)

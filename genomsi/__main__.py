@@ -1,0 +1,3 @@
+from genomsi.cli.main import main
+
+main()

@@ -1,0 +1,176 @@
+"""An open archive, in the manner of `pysam.FastaFile`."""
+
+import contextlib
+import copy
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from genomsi.api.reference import Reference, load, path_of
+from genomsi.archive.directory import Kind
+from genomsi.archive.reader import open_archive
+from genomsi.errors import InputError
+from genomsi.formats.inputs import PathLike, require_one_pipe
+from genomsi.formats.records import Record, as_text, from_blocks, record_name
+from genomsi.formats.regions import parse_region, unknown_name
+from genomsi.pipeline.checking import require_intact
+from genomsi.pipeline.decoder import Decoder
+from genomsi.pipeline.random_access import RandomAccess
+from genomsi.workers import Workers
+
+
+class SampleView:
+    """One sample's records by name. As in samtools, a name that repeats means its first record."""
+
+    def __init__(self, decoder: Decoder, number: int, uppercase: bool) -> None:
+        self.number, self.access = number, RandomAccess(decoder, number, uppercase)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        numbers: dict[str, int] = {}
+        for number, title in enumerate(self.access.records.titles):
+            numbers.setdefault(record_name(title), number)
+        return numbers
+
+    def number_of(self, name: str) -> int:
+        if name not in self.numbers:
+            raise unknown_name("record", name, self.numbers)
+        return self.numbers[name]
+
+    def title(self, name: str) -> str:
+        return as_text(self.access.records.titles[self.number_of(name)])
+
+    def bounds(self, name: str) -> list[int]:
+        """Where the record starts and stops among all of the sample's bases."""
+        return self.access.records.offsets[self.number_of(name) :][:2].tolist()
+
+
+class Archive:
+    """Random access to one sample of an archive; `genomsi.open` makes one. Safe across threads."""
+
+    def __init__(
+        self,
+        archive: PathLike,
+        reference: Reference | PathLike,
+        sample: str | None,
+        uppercase: bool,
+        threads: int | None,
+    ) -> None:
+        require_one_pipe(os.fspath(archive), path_of(reference))
+        with contextlib.ExitStack() as stack:
+            self._reader = stack.enter_context(open_archive(os.fspath(archive)))
+            if sample is None:
+                self._reader.require_sound_index()
+            number = None if sample is None else self._reader.find(sample)
+            self._workers = stack.enter_context(Workers(threads))
+            self._decoder = Decoder(self._reader, load(reference, self._workers, None), self._workers)
+            self._uppercase = uppercase
+            self._choose(0 if len(self._reader.samples) == 1 else number)
+            self._resources = stack.pop_all()
+
+    def _choose(self, number: int | None) -> None:
+        self._chosen = None if number is None else SampleView(self._decoder, number, self._uppercase)
+
+    @property
+    def _view(self) -> SampleView:
+        if self.closed:
+            raise InputError(f"{self._reader.label} has been closed")
+        if self._chosen is None:
+            names = ", ".join(map(repr, self.samples[:5])) + ", ..." * (len(self.samples) > 5)
+            raise InputError(f"{self._reader.label} holds {len(self.samples)} samples ({names}); choose one")
+        return self._chosen
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file, also for every `select`ion from it."""
+        self._resources.close()
+
+    @property
+    def closed(self) -> bool:
+        return self._reader.closed
+
+    @property
+    def samples(self) -> list[str]:
+        """The names of all samples in the archive."""
+        return [sample.name for sample in self._reader.samples]
+
+    @property
+    def sample(self) -> str | None:
+        """The name of the sample that is read, if one has been chosen."""
+        return self._reader.samples[self._chosen.number].name if self._chosen else None
+
+    def select(self, sample: str) -> Self:
+        """Another sample, sharing this one's file and reference."""
+        other = copy.copy(self)
+        other._choose(self._reader.find(sample))
+        return other
+
+    @property
+    def references(self) -> list[str]:
+        """The names of the sample's records, in their order."""
+        return list(self._view.numbers)
+
+    @property
+    def lengths(self) -> list[int]:
+        return np.diff(self._view.access.records.offsets)[list(self._view.numbers.values())].tolist()
+
+    @property
+    def nreferences(self) -> int:
+        return len(self._view.numbers)
+
+    def get_reference_length(self, reference: str) -> int:
+        first, stop = self._view.bounds(reference)
+        return stop - first
+
+    def fetch(
+        self, reference: str | None = None, start: int | None = None, end: int | None = None, region: str | None = None
+    ) -> str:
+        """A record's residues from `start` up to `end`, 0-based; or those of a samtools `region`, which is 1-based."""
+        if region is not None and (reference, start, end) == (None, None, None):
+            reference, start, end = parse_region(region, self._view.numbers)
+        elif reference is None or region is not None:
+            raise InputError("give either a record's name, with any start and end, or a region")
+        if (start or 0) < 0 or (end is not None and end < (start or 0)):
+            raise InputError(f"invalid coordinates: start {start}, end {end}")
+        first, stop = self._view.bounds(reference)
+        last = stop if end is None else min(first + int(end), stop)
+        return self._view.access.residues(first + int(start or 0), last).decode("latin-1")
+
+    def __getitem__(self, reference: str) -> str:
+        return self.fetch(reference)
+
+    def __contains__(self, reference: object) -> bool:
+        return reference in self._view.numbers
+
+    def __len__(self) -> int:
+        return self.nreferences
+
+    def __iter__(self) -> Iterator[Record]:
+        """Every record in order, those with repeated names too."""
+        number = self._view.number
+        decoder = Decoder(
+            self._reader, self._decoder.genome, self._workers
+        )  # its own, as it keeps state between blocks
+        require_intact(decoder, [number])
+        blocks = (block for block, _ in decoder.text_blocks(number, self._uppercase))
+        return from_blocks(blocks, self._reader.samples[number].kind == Kind.FASTQ_READS)
+
+
+def open(
+    archive: PathLike,
+    *,
+    reference: Reference | PathLike,
+    sample: str | None = None,
+    uppercase: bool = False,
+    threads: int | None = None,
+) -> Archive:
+    """Open an archive for reading. With several samples, name one here or `select` it later."""
+    return Archive(archive, reference, sample, uppercase, threads)

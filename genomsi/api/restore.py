@@ -1,0 +1,95 @@
+"""Getting whole samples back out of archives."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from genomsi.api.reference import Reference, load, path_of
+from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.summary import ArchiveInfo, summarise
+from genomsi.arrays import Bytes
+from genomsi.errors import GenomsiWarning, InputError
+from genomsi.formats.inputs import PathLike, require_one_pipe
+from genomsi.formats.sinks import write_text
+from genomsi.outputs import Outputs, made_directory
+from genomsi.pipeline.checking import require_intact, verify_samples
+from genomsi.pipeline.decoder import Decoder
+from genomsi.progress import Meter, Progress
+from genomsi.workers import Workers
+
+
+def _chosen(reader: ArchiveReader, samples: str | Iterable[str] | None) -> list[int]:
+    if samples is None:
+        return list(range(len(reader.samples)))
+    return sorted({reader.find(name) for name in ([samples] if isinstance(samples, str) else samples)})
+
+
+def _texts(decoder: Decoder, sample: int, uppercase: bool, meter: Meter) -> Iterator[Bytes]:
+    for _, text in decoder.text_blocks(sample, uppercase):
+        yield text
+        meter.advance(len(text))
+
+
+def decompress(
+    archive: PathLike,
+    output: PathLike,
+    *,
+    reference: Reference | PathLike,
+    samples: str | Iterable[str] | None = None,
+    as_directory: bool | None = None,
+    uppercase: bool = False,
+    repair: bool = False,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Restore all samples, or the named ones, and return the files written. They appear only if all are sound.
+
+    `output` is a directory, in which each gets its original file name, if `as_directory`; by default, if it is one
+    already, ends in `/`, or there are several samples. Otherwise it is a file, compressed if it ends in .gz (as BGZF),
+    .bz2, .xz or .zst, or `-` for standard output. `uppercase` drops the case, and so needs no particular soft-masking
+    of the reference. `repair` reads a damaged archive where single changed bytes explain the damage.
+    """
+    source, target = os.fspath(archive), os.fspath(output)
+    require_one_pipe(source, path_of(reference))
+    with open_archive(source) as reader, Workers(threads) as workers, contextlib.ExitStack() as stack:
+        chosen = _chosen(reader, samples)
+        if samples is None and (reader.is_incomplete or not repair):
+            reader.require_sound_index()
+        if as_directory is None:
+            as_directory = target != "-" and (len(chosen) > 1 or target.endswith(os.sep) or os.path.isdir(target))
+        if not as_directory and len(chosen) != 1:
+            raise InputError(f"{len(chosen)} samples cannot go to one file; choose one with --sample, or use -d DIR")
+        paths = [
+            os.path.join(target, reader.samples[sample].file_name) if as_directory else target for sample in chosen
+        ]
+        if as_directory:
+            stack.enter_context(made_directory(target))
+        outputs = stack.enter_context(Outputs(paths, [source, path_of(reference)], force, streams=not as_directory))
+        decoder = Decoder(reader, load(reference, workers, progress), workers)
+        if not repair:
+            require_intact(decoder, None if samples is None else chosen)
+        for sample in () if uppercase else chosen:
+            decoder.require_mask(sample)
+        meter = Meter(progress, "restoring", sum(reader.samples[sample].size for sample in chosen))
+        for sample, path in zip(chosen, paths, strict=True):
+            with outputs.open(path) as file:
+                write_text(file, "" if as_directory else path, _texts(decoder, sample, uppercase, meter), workers)
+        if reader.damage or reader.was_repaired:
+            message = f"{reader.label} is damaged, though what was restored is sound; make a new archive"
+            warnings.warn(message, GenomsiWarning, stacklevel=2)
+        return [Path(path) for path in paths]
+
+
+def verify(
+    archive: PathLike, *, reference: Reference | PathLike, threads: int | None = None, progress: Progress | None = None
+) -> ArchiveInfo:
+    """Decode every sample and compare it with its original's digest. An `ArchiveError` names what is damaged."""
+    require_one_pipe(os.fspath(archive), path_of(reference))
+    with open_archive(os.fspath(archive)) as reader, Workers(threads) as workers:
+        decoder = Decoder(reader, load(reference, workers, progress), workers)
+        meter = Meter(progress, "verifying", sum(sample.size for sample in reader.samples))
+        verify_samples(decoder, range(len(reader.samples)), meter)
+        return summarise(reader)

@@ -1,0 +1,76 @@
+"""What an archive holds, from its index alone."""
+
+import collections
+import os
+from dataclasses import dataclass
+
+from genomsi.archive.directory import VERSION, Kind, SampleEntry
+from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.formats.inputs import PathLike
+
+
+@dataclass(frozen=True)
+class ReferenceInfo:
+    file_name: str
+    records: int
+    bases: int
+    digest: str
+
+
+@dataclass(frozen=True)
+class SampleInfo:
+    """`streams` has the bytes of each stream, and under `container` those of the sample's index and checksums."""
+
+    name: str
+    file_name: str
+    format: str
+    records: int
+    bases: int
+    aligned_bases: int
+    substitutions: int
+    insertions: int
+    deletions: int
+    original_bytes: int
+    stored_bytes: int
+    bits_per_base: float
+    streams: dict[str, int]
+
+
+@dataclass(frozen=True)
+class ArchiveInfo:
+    format_version: int
+    original_bytes: int
+    stored_bytes: int
+    reference: ReferenceInfo
+    samples: tuple[SampleInfo, ...]
+
+
+def _sample_info(sample: SampleEntry, stored_bytes: int) -> SampleInfo:
+    sizes: collections.Counter[str] = collections.Counter()
+    for block in sample.blocks:
+        sizes.update({stream.name.lower(): size for stream, size in block.streams.items()})
+    return SampleInfo(
+        sample.name,
+        sample.file_name,
+        "FASTQ" if sample.kind == Kind.FASTQ_READS else "FASTA",
+        sum(block.records for block in sample.blocks),
+        sample.bases,
+        *sample.counts,
+        original_bytes=sample.size,
+        stored_bytes=stored_bytes,
+        bits_per_base=8 * stored_bytes / sample.bases if sample.bases else 0.0,
+        streams={**dict(sizes.most_common()), "container": stored_bytes - sizes.total()},
+    )
+
+
+def summarise(reader: ArchiveReader) -> ArchiveInfo:
+    identity, samples = reader.identity, tuple(map(_sample_info, reader.samples, reader.sample_bytes))
+    reference = ReferenceInfo(identity.file_name, identity.records, identity.bases, f"{identity.digest:016x}")
+    return ArchiveInfo(VERSION, sum(sample.original_bytes for sample in samples), reader.size, reference, samples)
+
+
+def info(archive: PathLike) -> ArchiveInfo:
+    """Describe an archive. This needs no reference, and tests only the checksums of the index."""
+    with open_archive(os.fspath(archive)) as reader:
+        reader.require_sound_index()
+        return summarise(reader)

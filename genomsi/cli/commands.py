@@ -1,0 +1,199 @@
+"""The commands and their options."""
+
+import dataclasses
+import json
+import sys
+from typing import Any
+
+import click
+
+import genomsi
+from genomsi.cli.report import headline, report
+from genomsi.cli.terminal import progress_bar, say
+from genomsi.formats.regions import read_bed, read_path_list
+from genomsi.outputs import Outputs
+
+reference_option = click.option(
+    "-r", "--reference", required=True, metavar="REF", help="The reference genome, as FASTA."
+)
+threads_option = click.option(
+    "-t", "--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores, up to 8."
+)
+force_option = click.option("-f", "--force", is_flag=True, help="Replace an existing output.")
+verify_option = click.option(
+    "--verify/--no-verify", default=True, help="Decode and compare before finishing. Default: on."
+)
+list_option = click.option("-l", "--list", "list_file", metavar="FILE", help="Also take paths from FILE, one a line.")
+archive_output_option = click.option("-o", "--output", required=True, metavar="OUT.msi", help="The archive to write.")
+uppercase_option = click.option("--uppercase", is_flag=True, help="Drop the case; any soft-masking of REF then serves.")
+samples_option = click.option(
+    "-s", "--sample", "samples", multiple=True, metavar="NAME", help="Only this sample; may be repeated."
+)
+
+
+def _with_listed(paths: tuple[str, ...], list_file: str | None, what: str) -> list[str]:
+    everything = [*paths, *(read_path_list(list_file) if list_file else ())]
+    if not everything:
+        raise click.UsageError(f"Give at least one {what}.")
+    return everything
+
+
+def _guard_output(output: str, list_file: str | None) -> None:
+    if output == "-" and sys.stdout.isatty():
+        raise genomsi.OutputError("an archive is not for a terminal; redirect standard output or name a file")
+    Outputs([output], [list_file] if list_file else [], force=True)
+
+
+def _announce(archive: str, info: "genomsi.ArchiveInfo") -> None:
+    if sys.stderr.isatty():
+        say(f"{archive}: {headline(info)}")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(genomsi.__version__, prog_name="genomsi")
+def cli() -> None:
+    """Store genomes (FASTA) and reads (FASTQ) losslessly, as edits against a reference.
+
+    Inputs may be plain, gzip, BGZF, bzip2, xz or zstd. `-` is standard input or output.
+    """
+
+
+@cli.command()
+@click.argument("samples", nargs=-1, metavar="SAMPLE...")
+@reference_option
+@archive_output_option
+@list_option
+@threads_option
+@force_option
+@verify_option
+def compress(samples: tuple[str, ...], output: str, list_file: str | None, **options: Any) -> None:
+    """Store samples in a new archive."""
+    paths = _with_listed(samples, list_file, "SAMPLE")
+    _guard_output(output, list_file)
+    with progress_bar() as progress:
+        info = genomsi.compress(paths, output, progress=progress, **options)
+    _announce(output, info)
+
+
+@cli.command()
+@click.argument("archive")
+@click.argument("samples", nargs=-1, metavar="SAMPLE...")
+@reference_option
+@list_option
+@threads_option
+@verify_option
+def append(archive: str, samples: tuple[str, ...], list_file: str | None, **options: Any) -> None:
+    """Add samples to an archive."""
+    paths = _with_listed(samples, list_file, "SAMPLE")
+    with progress_bar() as progress:
+        info = genomsi.append(paths, archive, progress=progress, **options)
+    _announce(archive, info)
+
+
+@cli.command()
+@click.argument("archives", nargs=-1, metavar="ARCHIVE...")
+@reference_option
+@archive_output_option
+@list_option
+@threads_option
+@force_option
+@verify_option
+def merge(archives: tuple[str, ...], output: str, list_file: str | None, **options: Any) -> None:
+    """Join archives into one cohort, without aligning again."""
+    paths = _with_listed(archives, list_file, "ARCHIVE")
+    _guard_output(output, list_file)
+    with progress_bar() as progress:
+        info = genomsi.merge(paths, output, progress=progress, **options)
+    _announce(output, info)
+
+
+@cli.command()
+@click.argument("archive")
+@reference_option
+@click.option("-o", "--output", metavar="FILE", help="Write one sample here; .gz gives BGZF.")
+@click.option("-d", "--directory", metavar="DIR", help="Write each sample here under its original name.")
+@samples_option
+@uppercase_option
+@click.option("--repair", is_flag=True, help="Read a damaged archive, mending single changed bytes.")
+@threads_option
+@force_option
+def decompress(
+    archive: str, output: str | None, directory: str | None, samples: tuple[str, ...], **options: Any
+) -> None:
+    """Restore samples, byte for byte."""
+    if bool(output) == bool(directory):
+        raise click.UsageError("Give either -o FILE or -d DIR.")
+    with progress_bar(unless=output == "-" and sys.stdout.isatty()) as progress:
+        target = output or directory or ""
+        genomsi.decompress(
+            archive, target, samples=samples or None, as_directory=bool(directory), progress=progress, **options
+        )
+
+
+@cli.command()
+@click.argument("archive")
+@reference_option
+@threads_option
+def verify(archive: str, **options: Any) -> None:
+    """Decode everything and compare it with the originals' digests."""
+    with progress_bar() as progress:
+        info = genomsi.verify(archive, progress=progress, **options)
+    click.echo(f"OK: {headline(info)}")
+
+
+@cli.command()
+@click.argument("archive")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--plot", metavar="OUT.png", help="Also draw edit density and where the bytes went.")
+@force_option
+def info(archive: str, as_json: bool, plot: str | None, force: bool) -> None:
+    """Show an archive's samples and streams; needs no reference."""
+    summary = genomsi.plot(archive, plot, force=force) if plot else genomsi.info(archive)
+    click.echo(json.dumps(dataclasses.asdict(summary), indent=2) if as_json else report(summary))
+
+
+@cli.command()
+@click.argument("reference", metavar="REF")
+@threads_option
+@force_option
+def index(reference: str, **options: Any) -> None:
+    """Write REF.msx, with which later runs start sooner."""
+    with progress_bar() as progress:
+        genomsi.index(reference, progress=progress, **options)
+
+
+@cli.command()
+@click.argument("archive")
+@click.argument("regions", nargs=-1, metavar="REGION...")
+@reference_option
+@click.option("-s", "--sample", metavar="NAME", help="The sample to read, if there are several.")
+@click.option("--bed", metavar="FILE", help="Also take regions from a BED file.")
+@click.option("-n", "--length", type=click.IntRange(1), metavar="N", help="Bases a line. Default: as in the original.")
+@uppercase_option
+@threads_option
+def get(archive: str, regions: tuple[str, ...], bed: str | None, length: int | None, **options: Any) -> None:
+    """Print regions such as chr1:1,000-2,000, as samtools faidx does."""
+    from genomsi.api.faidx import faidx_text
+
+    if not regions and not bed:
+        raise click.UsageError("Give at least one REGION, or --bed FILE.")
+    listed = read_bed(bed) if bed else []
+    with (
+        Outputs(["-"], [archive], force=False) as outputs,
+        genomsi.open(archive, **options) as opened,
+        outputs.open("-") as out,
+    ):
+        out.writelines(faidx_text(opened, regions, listed, length))
+
+
+@cli.command()
+@click.argument("archive")
+@reference_option
+@click.option("-o", "--output", required=True, metavar="OUT", help="Ends in .vcf, .vcf.gz or .bcf.")
+@samples_option
+@threads_option
+@force_option
+def variants(archive: str, output: str, samples: tuple[str, ...], **options: Any) -> None:
+    """Write the stored edits as VCF or BCF, one column a sample."""
+    with progress_bar(unless=output == "-" and sys.stdout.isatty()) as progress:
+        genomsi.variants(archive, output, samples=samples or None, progress=progress, **options)

@@ -1,0 +1,69 @@
+"""The process around a command: every way of ending gives one message and an exit status."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from genomsi.cli.commands import cli
+from genomsi.cli.terminal import say
+from genomsi.errors import GenomsiError
+from genomsi.progress import log
+
+_FAILED = 1
+_SIGNALLED = 128
+
+
+class _Stopped(BaseException):
+    """Raised by a signal, so that unfinished outputs are removed on the way out."""
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise _Stopped(number)
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            with cli.make_context("genomsi", list(arguments)) as context:
+                cli.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except BrokenPipeError:
+        return 0  # the reader has all that it wanted
+    except _Stopped as stopped:
+        say("interrupted")
+        return _SIGNALLED + stopped.args[0]
+    except (GenomsiError, OSError, MemoryError) as error:
+        say(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
+        return _FAILED
+    return 0
+
+
+def main() -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, _stop)
+    log.addHandler(_Messages())
+    log.setLevel(logging.INFO)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start idle threads for every core
+    status = run(sys.argv[1:])
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)  # neither wait for a worker that is still compiling, nor spend time tearing numba down

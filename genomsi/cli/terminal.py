@@ -1,0 +1,37 @@
+"""What the command line says on standard error: messages, and a progress bar if someone is watching."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+
+from genomsi.progress import Progress
+
+
+def printable(text: str) -> str:
+    """Names come from files, so control characters in them are shown and not obeyed."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def say(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"genomsi: {printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(unless: bool = False) -> Iterator[Progress | None]:
+    if unless or not sys.stderr.isatty():
+        yield None
+        return
+    from rich import console, progress
+
+    columns = "{task.description}", progress.BarColumn(), progress.DownloadColumn(), progress.TimeRemainingColumn()
+    terminal = console.Console(stderr=True)
+    with progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as bar:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def update(stage: str, done: int, total: int | None) -> None:
+            if stage not in tasks:
+                tasks[stage] = bar.add_task(stage, total=total)
+            bar.update(tasks[stage], completed=done)
+
+        yield update

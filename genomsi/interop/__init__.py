@@ -1,0 +1,1 @@
+"""Biopython, VCF and plots."""

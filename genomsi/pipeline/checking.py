@@ -1,0 +1,76 @@
+"""Finding damage, and saying which samples and records it touches."""
+
+import contextlib
+
+from genomsi.archive.reader import ArchiveReader
+from genomsi.errors import ArchiveError
+from genomsi.formats.records import record_name
+from genomsi.pipeline.decoder import Decoder
+from genomsi.progress import Meter
+
+_MOST_NAMED = 8
+
+
+def _listed(names: list[str]) -> str:
+    shown = ", ".join(map(repr, names[:_MOST_NAMED]))
+    return shown + (f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else "")
+
+
+def _records_in(decoder: Decoder, sample: int, block: int) -> list[str]:
+    """The names of the records that have bases or a title in a block."""
+    blocks, outline = decoder.reader.samples[sample].blocks, decoder.outline(sample, block)
+    titles = outline.titles.split(b"\n")[:-1]
+    begun = next((earlier for earlier in reversed(range(block)) if blocks[earlier].records), None)
+    if outline.lengths[0] and begun is not None:
+        titles.insert(0, decoder.outline(sample, begun).titles.split(b"\n")[-2])
+    return list(map(record_name, titles))
+
+
+def _damage_to(decoder: Decoder, sample: int) -> str | None:
+    entry = decoder.reader.samples[sample]
+    damaged = [block for block in range(len(entry.blocks)) if not decoder.reader.block_is_intact(sample, block)]
+    if not damaged:
+        return None
+    with contextlib.suppress(ArchiveError):
+        names = list(dict.fromkeys(name for block in damaged for name in _records_in(decoder, sample, block)))
+        return f"sample {entry.name!r} is damaged in record{'s' * (len(names) != 1)} {_listed(names)}"
+    first, last = (sum(block.records for block in entry.blocks[:edge]) for edge in (damaged[0], damaged[-1] + 1))
+    return f"sample {entry.name!r} is damaged between records {max(first, 1)} and {last}"
+
+
+def _damaged(reader: ArchiveReader, problems: list[str], sound: list[str]) -> ArchiveError:
+    advice = f". {_listed(sound)} can still be restored with --sample" if sound else ""
+    advice += "" if reader.is_incomplete else ". If a single byte has changed, decompress --repair restores everything"
+    return ArchiveError(f"{reader.label}: {'; '.join(problems)}{advice}")
+
+
+def require_intact(decoder: Decoder, chosen: list[int] | None = None) -> None:
+    """Test the checksums of the chosen samples, or of the whole file, before any long work."""
+    reader = decoder.reader
+    problems = list(reader.damage) if chosen is None or reader.damaged_entries.intersection(chosen) else []
+    samples = range(len(reader.samples)) if chosen is None else chosen
+    problems += filter(None, (_damage_to(decoder, sample) for sample in samples))
+    if problems:
+        raise _damaged(reader, problems, [])
+
+
+def verify_samples(decoder: Decoder, samples: range, meter: Meter) -> None:
+    """Decode these samples and compare each with the digest of its original."""
+    reader, sound = decoder.reader, []
+    problems = list(reader.damage)
+    for sample in samples:
+        if problem := _damage_to(decoder, sample):
+            problems.append(problem)
+        elif sample not in reader.damaged_entries:
+            try:
+                for _, text in decoder.text_blocks(sample):
+                    meter.advance(len(text))
+                sound.append(reader.samples[sample].name)
+            except ArchiveError as error:
+                cause = str(error).removeprefix(f"{reader.label}: ")
+                name = reader.samples[sample].name
+                problems.append(
+                    cause if cause.startswith(f"sample {name!r}") else f"sample {name!r} needs another: {cause}"
+                )
+    if problems:
+        raise _damaged(reader, problems, sound)
