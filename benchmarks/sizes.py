@@ -1,0 +1,96 @@
+"""Bytes, time and memory on every corpus case, for genomsi and for each peer on PATH.
+
+Run as `python -m benchmarks.sizes`.
+"""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import peers, size_plot, subject
+from benchmarks.measure import Result
+from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_most, print_table, result_cells, unjudged, verdict
+
+TARGET_BYTES = {
+    "ecoli": 1_040,
+    "saureus": 65_000,
+    "hpylori": 92_000,
+    "draft": 108_000,
+    "fungus": 850_000,
+    "chimp": 370_000,
+    "chimp-masked": 465_000,
+    "human": 120_000,
+    "human-masked": 42_500,
+    "saureus-cohort": 220_000,
+    "hpylori-cohort": 335_000,
+    "human-cohort": 340_000,
+    "short-reads": 3_550_000,
+    "long-reads": 13_200_000,
+}
+RACED_BOTH_WAYS = ("human", "chimp", "fungus")
+RACED_IN_COMPRESSION = {"human-cohort": "mbgc", "short-reads": "cram-short", "long-reads": "cram-long"}
+
+Results = dict[str, dict[str, Result]]  # by case, then by compressor
+
+
+def measure_case(name: str, skipped: list[str]) -> dict[str, Result]:
+    case = subject.corpus_case(name)
+    measured = {"genomsi": subject.round_trip(case).result, **dict(peers.measure_installed(name, case, skipped))}
+    print_table(name, ["compressor", *RESULT_COLUMNS], ([tool, *result_cells(one)] for tool, one in measured.items()))
+    return measured
+
+
+def print_sizes(results: Results) -> None:
+    rows = []
+    for name, measured in results.items():
+        size, target = measured["genomsi"].size, TARGET_BYTES[name]
+        others = peers.recorded_sizes(name) | {tool: one.size for tool, one in measured.items() if tool != "genomsi"}
+        best = min(others, key=others.__getitem__)
+        peer = f"{best} ({'measured' if best in measured else 'recorded'})"
+        own = [f"{size:,}", f"{target:,}", verdict(size <= target)]
+        rows.append([name, *own, peer, f"{others[best]:,}", f"{size / others[best]:.2f}"])
+    title = "Bytes. A recorded peer was not measured in this run; its figure is from benchmarks/peers.tsv"
+    print_table(title, ["case", "genomsi", "target", "met", "best peer", "its bytes", "genomsi / peer"], rows)
+
+
+def print_races(results: Results) -> None:
+    start_up = subject.start_up()
+    rows = [
+        unjudged("start-up of compress, s", start_up.compress.seconds),
+        unjudged("start-up of decompress, s", start_up.decompress.seconds),
+    ]
+    for name, measured in results.items():
+        own, rival = measured["genomsi"], RACED_IN_COMPRESSION.get(name, "mbgc")
+        if name not in (*RACED_BOTH_WAYS, *RACED_IN_COMPRESSION):
+            continue
+        if rival not in measured:
+            rows.append([f"{name} / {rival}", "peer not run", "at most 1", "-"])
+        elif name in RACED_IN_COMPRESSION:
+            ratio = own.compress.seconds / measured[rival].compress.seconds
+            rows.append(at_most(f"{name}: compress, start-up included / {rival}", ratio, 1))
+        else:
+            for way in ("compress", "decompress"):
+                if theirs := getattr(measured[rival], way):
+                    seconds = getattr(own, way).seconds - getattr(start_up, way).seconds
+                    rows.append(at_most(f"{name}: {way}, start-up aside / {rival}", seconds / theirs.seconds, 1))
+    print_table("Time against peers. Start-up is genomsi's time on a tiny input", TARGET_COLUMNS, rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=list(TARGET_BYTES), default=list(TARGET_BYTES))
+    parser.add_argument(
+        "--skip", nargs="+", choices=[peer.name for peer in peers.PEERS], default=[], help="geco3 and xz-9 are slow"
+    )
+    parser.add_argument("--plot", type=Path, help="default: docs/size-time.png, if every case is run")
+    arguments = parser.parse_args()
+    results = {name: measure_case(name, arguments.skip) for name in arguments.cases}
+    print_sizes(results)
+    print_races(results)
+    if arguments.plot or results.keys() == TARGET_BYTES.keys():
+        path = arguments.plot or Path(__file__).parent.parent / "docs" / "size-time.png"
+        size_plot.draw(results, path)
+        print(f"Drew {path}")
+
+
+if __name__ == "__main__":
+    main()
