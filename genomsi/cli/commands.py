@@ -145,10 +145,11 @@ def verify(archive: str, **options: Any) -> None:
 @click.argument("archive")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--plot", metavar="OUT.png", help="Also draw edit density and where the bytes went.")
+@click.option("-r", "--reference", metavar="REF", help="With --plot: draw the exact density, not the stored estimate.")
 @force_option
-def info(archive: str, as_json: bool, plot: str | None, force: bool) -> None:
+def info(archive: str, as_json: bool, plot: str | None, reference: str | None, force: bool) -> None:
     """Show an archive's samples and streams; needs no reference."""
-    summary = genomsi.plot(archive, plot, force=force) if plot else genomsi.info(archive)
+    summary = genomsi.plot(archive, plot, reference=reference, force=force) if plot else genomsi.info(archive)
     click.echo(json.dumps(dataclasses.asdict(summary), indent=2) if as_json else report(summary))
 
 
@@ -189,7 +190,7 @@ def get(archive: str, regions: tuple[str, ...], bed: str | None, length: int | N
 @cli.command()
 @click.argument("archive")
 @reference_option
-@click.option("-o", "--output", required=True, metavar="OUT", help="Ends in .vcf, .vcf.gz or .bcf.")
+@click.option("-o", "--output", required=True, metavar="OUT", help="Ends in .vcf, .vcf.gz or .bcf, or is -.")
 @samples_option
 @threads_option
 @force_option

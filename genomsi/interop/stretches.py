@@ -1,0 +1,172 @@
+"""Choosing, for each part of the reference, the one part of a sample that stands for it.
+
+A script copies from anywhere, any number of times, since that is what compresses. A haploid column of a VCF needs
+stretches that are collinear and do not overlap. What else the script copies is, to a stretch, an insertion.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from genomsi.arrays import Ints, Rows, int_fields, offsets_of, ranges
+from genomsi.interop.assembly import RUN, Assembly
+from genomsi.interop.chains import breakpoints, find_chains
+from genomsi.reference.genome import Genome
+
+# A shorter chain, unless it is half of its record, is as likely a repeat as a rearrangement.
+_SHORTEST_CHAIN = 10_000
+# A record that stops this close to the end of the reference's has lost the rest; one that stops sooner is partial.
+_LONGEST_LOST_END = 1000
+_LOST_END_DIVISOR = 10
+# So that a repeat at the end of a contig is not taken for the far side of a deletion.
+_MOST_SKIPPED_PER_BASE = 10
+
+# The part of a copy that stands for the reference's `start:stop`, and its runs.
+_PIECE = int_fields("copy", "start", "stop", "first_run", "run_stop")
+
+
+class Stretch(NamedTuple):
+    """`start:stop` in a record of the reference, opposite the sample from the stranded `position` to `end`."""
+
+    record: int
+    start: int
+    stop: int
+    position: int
+    end: int
+    runs: Rows
+
+
+class _Homes(NamedTuple):
+    """For each copy, its record in the reference, that record's bounds, and the stranded bounds of its own."""
+
+    record: Ints
+    start: Ints
+    stop: Ints
+    position: Ints
+    end: Ints
+
+
+def _homes(assembly: Assembly, genome: Genome) -> _Homes:
+    copies, offsets = assembly.copies, assembly.offsets
+    record, is_reverse = genome.starts.searchsorted(copies["start"], "right") - 1, copies["position"] < 0
+    own = offsets.searchsorted(np.where(is_reverse, -copies["end"], copies["position"]), "right") - 1
+    position, end = np.where(is_reverse, (-offsets[own + 1], -offsets[own]), (offsets[own], offsets[own + 1]))
+    return _Homes(record, genome.starts[record], genome.starts[record] + genome.arrays.lengths[record], position, end)
+
+
+def _reaches_end(reference_left: int, sample_left: int, length: int) -> bool:
+    return reference_left - sample_left <= min(_LONGEST_LOST_END, length // _LOST_END_DIVISOR)
+
+
+def _without_strays(chains: Ints, copies: Rows, homes: _Homes) -> Ints:
+    """Cut chains where a little at one end lies far from the rest, unless that is the end of both records."""
+    order = np.lexsort((copies["position"], chains))
+    ordered, is_first = copies[order], np.diff(chains[order], prepend=-1) != 0
+    bounds, chain = np.append(np.flatnonzero(is_first), len(order)), np.cumsum(is_first) - 1
+    covered = offsets_of(ordered["stop"] - ordered["start"])
+    before, after = covered[:-1] - covered[bounds[chain]], covered[bounds[chain + 1]] - covered[:-1]
+    skipped = np.append(0, ordered["start"][1:] - ordered["stop"][:-1] - ordered["position"][1:] + ordered["end"][:-1])
+    is_far = ~is_first & (skipped > _LONGEST_LOST_END + _MOST_SKIPPED_PER_BASE * np.minimum(before, after))
+    for index in np.flatnonzero(is_far):
+        first, last = order[bounds[chain[index]]], order[bounds[chain[index] + 1] - 1]
+        ends = (
+            (copies["start"][first] - homes.start[first], copies["position"][first] - homes.position[first]),
+            (homes.stop[last] - copies["stop"][last], homes.end[last] - copies["end"][last]),
+        )
+        is_first[index] = not all(_reaches_end(*left, homes.stop[last] - homes.start[last]) for left in ends)
+    return (np.cumsum(is_first) - 1)[np.argsort(order)]
+
+
+def _share_out(copies: Rows, ranked: Ints) -> Rows:
+    """The pieces, in the reference's order, when each base goes to the first of the `ranked` copies that has it."""
+    places, indices = breakpoints(copies[ranked])
+    owners = np.full(len(places), -1)
+    for copy, first, stop in zip(ranked[::-1].tolist(), *indices[:, ::-1].tolist(), strict=True):
+        owners[first:stop] = copy
+    changes = np.flatnonzero(np.diff(owners, prepend=-1))
+    pieces = np.zeros(len(changes[1:]), _PIECE)
+    pieces["copy"], pieces["start"], pieces["stop"] = owners[changes[:-1]], places[changes[:-1]], places[changes[1:]]
+    return pieces[pieces["copy"] >= 0]
+
+
+def _pieces(copies: Rows, chains: Ints, homes: _Homes) -> Rows:
+    weights = np.bincount(chains, copies["stop"] - copies["start"])[chains]
+    ranked = np.lexsort((copies["position"], chains, -weights))
+    pieces = _share_out(copies, ranked)
+    owned = np.bincount(chains[pieces["copy"]], pieces["stop"] - pieces["start"], len(chains))[chains]
+    shorter_record = np.minimum(homes.stop - homes.start, homes.end - homes.position)
+    is_kept = owned >= np.minimum(_SHORTEST_CHAIN, shorter_record / 2)
+    return _share_out(copies, ranked[is_kept[ranked]])
+
+
+def _cut_runs(assembly: Assembly, pieces: Rows) -> tuple[Rows, Rows]:
+    """The pieces that have runs, and those runs."""
+    copies, runs = assembly.copies, assembly.runs[assembly.runs["length"] > 0]
+    shifts = offsets_of(copies["stop"] - copies["start"])[:-1] - copies["start"]  # these lay the copies end to end
+    starts = (assembly.runs["start"] + np.repeat(shifts, copies["runs"]))[assembly.runs["length"] > 0]
+    first = (starts + runs["length"]).searchsorted(pieces["start"] + shifts[pieces["copy"]], "right")
+    stop = starts.searchsorted(pieces["stop"] + shifts[pieces["copy"]])
+    runs, counts = runs[ranges(first, stop)], stop - first
+    cut = np.maximum(np.repeat(pieces["start"], counts) - runs["start"], 0)
+    runs["length"] = np.minimum(runs["length"], np.repeat(pieces["stop"], counts) - runs["start"]) - cut
+    runs["start"] += cut
+    runs["position"] += cut
+    pieces["first_run"], pieces["run_stop"] = offsets_of(counts)[:-1], offsets_of(counts)[1:]
+    return pieces[counts > 0], runs
+
+
+def _aligned(assembly: Assembly, genome: Genome) -> Iterator[Stretch]:
+    copies, homes = assembly.copies, _homes(assembly, genome)
+    groups = np.unique(np.column_stack((homes.record, homes.position)), axis=0, return_inverse=True)[1].reshape(-1)
+    chains = _without_strays(find_chains(copies, groups), copies, homes)
+    pieces, runs = _cut_runs(assembly, _pieces(copies, chains, homes))
+    # Pieces join if they are neighbours in both genomes. Stranded positions order a reverse chain from its far end.
+    positions = runs["position"][pieces["first_run"]]
+    steps = np.where(positions < 0, -1, 1)
+    by_position = np.argsort(np.where(positions < 0, -positions - 1, positions))
+    ranks, owners = np.argsort(by_position), pieces["copy"]
+    joined = (np.diff(chains[owners]) == 0) & (np.diff(ranks) == steps[1:])
+    firsts = np.flatnonzero(np.append(True, ~joined)[: len(pieces)])
+
+    def is_outermost(piece: int, direction: int) -> bool:
+        """Whether no other piece lies beyond this one in either of its records."""
+        beside, rank, copy = piece + direction, ranks[piece] + direction * steps[piece], owners[piece]
+        if 0 <= beside < len(pieces) and homes.record[owners[beside]] == homes.record[copy]:
+            return False
+        if not 0 <= rank < len(pieces):
+            return True
+        other = owners[by_position[rank]]
+        return homes.position[copy] not in (homes.position[other], -homes.end[other])
+
+    for first, last in zip(firsts.tolist(), (np.append(firsts, len(pieces))[1:] - 1).tolist(), strict=True):
+        own = runs[pieces["first_run"][first] : pieces["run_stop"][last]]
+        home = Stretch._make((*(int(field[owners[first]]) for field in homes), own))
+        (start, position, _), (stop, end, length) = own[0].item(), own[-1].item()
+        stop, end, size = stop + length, end + length, home.stop - home.start
+        if _reaches_end(start - home.start, position - home.position, size) and is_outermost(first, -1):
+            start, position = home.start, home.position
+        if _reaches_end(home.stop - stop, home.end - end, size) and is_outermost(last, 1):
+            stop, end = home.stop, home.end
+        yield Stretch(home.record, start, stop, position, end, own)
+
+
+def _namesakes(assembly: Assembly, genome: Genome, aligned: list[Stretch]) -> Iterator[Stretch]:
+    """Records too short to be sure of aligning, where the reference has one of their name and about their length."""
+    lengths, offsets = genome.arrays.lengths, assembly.offsets
+    short = set(np.flatnonzero(lengths <= _LONGEST_LOST_END).tolist()) - {stretch.record for stretch in aligned}
+    free = {genome.names[record]: record for record in sorted(short)}
+    used = set(offsets.searchsorted([max(stretch.position, -stretch.end) for stretch in aligned], "right") - 1)
+    for own, name in enumerate(assembly.names):
+        if name in free and own not in used:
+            record, (position, end) = free.pop(name), offsets[own : own + 2].tolist()
+            start, length = int(genome.starts[record]), int(lengths[record])
+            if length <= 2 * (end - position) <= 4 * length:
+                yield Stretch(record, start, start + length, position, end, np.empty(0, RUN))
+
+
+def collinear_stretches(assembly: Assembly, genome: Genome) -> list[Stretch]:
+    """In the order of the reference's file."""
+    stretches = list(_aligned(assembly, genome)) if len(assembly.copies) else []
+    stretches += _namesakes(assembly, genome, stretches)
+    return sorted(stretches, key=lambda stretch: (genome.arrays.file_order[stretch.record], stretch.start))
