@@ -1,0 +1,172 @@
+"""Archives as Biopython's `SeqRecord`s."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, Self
+
+from Bio import StreamModeError
+from Bio.Seq import Seq, SequenceDataAbstractBaseClass
+from Bio.SeqIO.QualityIO import SANGER_SCORE_OFFSET
+from Bio.SeqRecord import SeqRecord
+
+from genomsi.api.archive import Archive
+from genomsi.api.reference import Reference
+from genomsi.api.store import compress_records
+from genomsi.errors import InputError
+from genomsi.formats.inputs import PathLike
+from genomsi.formats.records import Record
+from genomsi.interop.seqio_tables import add_format
+from genomsi.progress import Progress
+
+__all__ = ["Index", "index", "parse", "register", "write"]
+
+_SCORE_OF_LETTER = bytes((letter - SANGER_SCORE_OFFSET) % 256 for letter in range(256))
+
+
+def _seq_record(title: str, sequence: Any, qualities: bytes | None) -> SeqRecord:
+    name = Record(title, "").name
+    scores = None if qualities is None else {"phred_quality": list(qualities.translate(_SCORE_OF_LETTER))}
+    return SeqRecord(Seq(sequence), id=name, name=name, description=title.rstrip(), letter_annotations=scores)
+
+
+def _plain_record(record: SeqRecord) -> Record:
+    """With the title and qualities that Biopython's own writers would give it."""
+    if not isinstance(record, SeqRecord) or record.seq is None or not record.seq.defined:
+        raise InputError(f"cannot store {getattr(record, 'id', record)!r:.80}: it is not a SeqRecord with a sequence")
+    if record.letter_annotations.keys() & {"phred_quality", "solexa_quality"}:
+        title, sequence, _, qualities = record.format("fastq")[1:].split("\n")[:4]
+        return Record(title, sequence, qualities)
+    heading = SeqRecord(Seq(""), id=record.id or "", description=record.description)
+    return Record(heading.format("fasta")[1:].partition("\n")[0], bytes(record.seq).decode("latin-1"))
+
+
+def _require_binary(handle: Any, method: str, argument: Any) -> None:
+    with contextlib.suppress(TypeError):
+        if not isinstance(getattr(handle, method)(argument), str):
+            return
+    raise StreamModeError("msi files must be opened in binary mode")
+
+
+def _open(source: PathLike | IO[bytes], reference: Reference | PathLike, sample: str | None) -> Archive:
+    if isinstance(source, str | os.PathLike):
+        return Archive(source, reference, sample, uppercase=False, threads=None)
+    _require_binary(source, "read", 0)
+    with tempfile.NamedTemporaryFile(suffix=".msi") as copy:  # the archive keeps it open once its name is gone
+        shutil.copyfileobj(source, copy)
+        copy.flush()
+        return _open(copy.name, reference, sample)
+
+
+def parse(
+    archive: PathLike | IO[bytes], *, reference: Reference | PathLike, sample: str | None = None
+) -> Generator[SeqRecord, None, None]:
+    """A sample's records, as `SeqIO.parse` gives them for the original file. With several samples, name one."""
+    with _open(archive, reference, sample) as opened:
+        for title, sequence, qualities in opened:
+            scores = None if qualities is None else qualities.encode("latin-1")
+            yield _seq_record(title, sequence.encode("latin-1"), scores)
+
+
+class _LazyBases(SequenceDataAbstractBaseClass):
+    __slots__ = ("_archive", "_length", "_name")
+
+    def __init__(self, archive: Archive, name: str) -> None:
+        self._archive, self._name, self._length = archive, name, archive.get_reference_length(name)
+        super().__init__()
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, key: int | slice) -> int | bytes:
+        wanted = range(self._length)[key]
+        if isinstance(wanted, int):
+            return ord(self._archive.fetch(self._name, wanted, wanted + 1))
+        if not wanted:
+            return b""
+        first, last = sorted((wanted[0], wanted[-1]))
+        return self._archive.fetch(self._name, first, last + 1).encode("latin-1")[:: wanted.step]
+
+    def __reduce__(self) -> tuple[type[bytes], tuple[bytes]]:
+        """A pickle or a deep copy holds the bases themselves, since it cannot take the open archive along."""
+        return bytes, (bytes(self),)
+
+
+class Index(Mapping[str, SeqRecord]):
+    """A sample's records by name; `index` makes one. A `Seq` decodes what is sliced from it, while this is open."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+
+    def __getitem__(self, name: str) -> SeqRecord:
+        view = self._archive._view
+        if not isinstance(name, str):
+            raise KeyError(name)
+        return _seq_record(view.title(name), _LazyBases(self._archive, name), view.access.qualities(*view.bounds(name)))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._archive
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._archive.references)
+
+    def __len__(self) -> int:
+        return len(self._archive)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._archive.close()
+
+
+def index(archive: PathLike | IO[bytes], *, reference: Reference | PathLike, sample: str | None = None) -> Index:
+    """Like `SeqIO.index`, but a name that repeats means its first record. With several samples, name one."""
+    with contextlib.ExitStack() as stack:
+        opened = stack.enter_context(_open(archive, reference, sample))
+        len(opened)  # refuses now, and not at the first look-up, if a sample has to be named
+        stack.pop_all()
+    return Index(opened)
+
+
+def write(
+    records: SeqRecord | Iterable[SeqRecord],
+    archive: PathLike | IO[bytes],
+    *,
+    reference: Reference | PathLike,
+    name: str = "sample",
+    threads: int | None = None,
+    force: bool = False,
+    verify: bool = True,
+    progress: Progress | None = None,
+) -> int:
+    """Store records as one sample of a new archive, as FASTQ if they have qualities. Returns their count."""
+    plain = map(_plain_record, [records] if isinstance(records, SeqRecord) else records)
+    store = partial(
+        compress_records, plain, reference=reference, name=name, threads=threads, verify=verify, progress=progress
+    )
+    if isinstance(archive, str | os.PathLike):
+        return store(archive, force=force).samples[0].records
+    _require_binary(archive, "write", b"")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "records.msi")
+        count = store(path).samples[0].records
+        with path.open("rb") as finished:
+            shutil.copyfileobj(finished, archive)
+    return count
+
+
+def register(reference: Reference | PathLike) -> None:
+    """Make "msi" a format of `SeqIO.parse`, `read`, `write` and `convert`, with this reference until the next call.
+
+    As for any other format, `SeqIO.write` replaces an existing file.
+    """
+    loaded = reference if isinstance(reference, Reference) else Reference(reference)
+    add_format("msi", partial(parse, reference=loaded), partial(write, reference=loaded, force=True))
