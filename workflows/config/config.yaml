@@ -1,0 +1,3 @@
+# The example. Paths are taken from the working directory; schemas/config.schema.yaml has the optional keys.
+reference: data/COL.fa
+samples: workflows/config/samples.tsv
