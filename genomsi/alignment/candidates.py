@@ -6,7 +6,7 @@ import numpy as np
 
 from genomsi.alignment.extend import Extender, extend, flip
 from genomsi.arrays import Row, Rows, int_fields
-from genomsi.bits import greatest, least, low_bits, shift_right, trailing_zeros
+from genomsi.bits import greatest, least, shift_right, trailing_zeros
 from genomsi.kernels import helper
 from genomsi.sequence.planes import WORD, Planes, mismatches
 from genomsi.sequence.source import Source, count_at_most
@@ -96,10 +96,10 @@ def _extend_while_better(
 
 
 @helper
-def locate_hit(query: Planes, at: int, source: Planes, position: int, k: int) -> int:
+def locate_hit(query: Planes, at: int, source: Planes, position: int, k: int, pattern: int) -> int:
     """The stranded position at which the source has the query's k-mer, or 0 if only their hashes agree."""
     for stranded in (position, -position - k):
-        if mismatches(query, at, source, stranded) & low_bits(k) == 0:
+        if mismatches(query, at, source, stranded) & pattern == 0:
             return stranded
     return 0
 

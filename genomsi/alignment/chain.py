@@ -21,13 +21,13 @@ ALIGNMENT = int_fields(
 NODE = int_fields("alignment", "start", "step", "diagonal", "left", "left_earlier", "link")
 MOST_ALIGNMENTS = 4096
 
-# Costs are in quarter bits.
-_BIT = 4
-_NOVEL_BASE = 2 * _BIT
-_NOVEL_SEGMENT = 9 * _BIT
-_SEGMENT = 13 * _BIT
-_EDIT = 11
-_INDEL = 4 * _BIT
+# Costs are in sixteenths of a bit.
+_BIT = 16
+_NOVEL_BASE = 30
+_NOVEL_SEGMENT = 12 * _BIT
+_SEGMENT = 17 * _BIT
+_EDIT = 42
+_INDEL = 6 * _BIT
 _FAR_AWAY = 1 << 50
 _MOST_ACTIVE = 32
 
@@ -47,9 +47,9 @@ def new_chainer(steps: int) -> Chainer:
 
 @helper
 def _log(value: int) -> int:
-    """About log2(value + 1), in quarter bits."""
+    """About log2(value + 1), in sixteenths of a bit."""
     whole = bit_length(value + 1) - 1
-    return _BIT * whole + ((value + 1) << 2 >> whole & 3)
+    return _BIT * whole + ((value + 1) << 4 >> whole & 15)
 
 
 @helper
@@ -69,7 +69,7 @@ def _put_node(node: Row, alignment: int, start: int, left: int, left_earlier: in
 def _pass_step(alignment: Row, step: Row) -> None:
     """Charge an alignment for its next step: the denser its steps, the less each costs."""
     alignment.mean_gap += (_BIT * least(step.query + 1 - alignment.valid_from, 1 << 12) - alignment.mean_gap) >> 2
-    alignment.cost += _log(alignment.mean_gap) - 2 * _BIT + _EDIT
+    alignment.cost += _log(alignment.mean_gap) - 4 * _BIT + _EDIT
     if step.length:
         alignment.cost += _INDEL + _log(greatest(step.length, -step.length) - 1) * 3 // 2
         alignment.cost += _NOVEL_BASE * greatest(step.length - 1, 0)

@@ -59,8 +59,8 @@ def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
 def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
     """The first position in `at:stop` whose seed may be in the index, or `stop`."""
     while at < stop:
-        prefetch(index.table, bucket_of(index, seed_hash(query, least(at + _LOOKAHEAD, stop), index.k)))
-        hashed = seed_hash(query, at, index.k)
+        prefetch(index.table, bucket_of(index, seed_hash(index, query, least(at + _LOOKAHEAD, stop))))
+        hashed = seed_hash(index, query, at)
         bucket, tag, found = bucket_of(index, hashed), tag_of(index, hashed), False
         for slot in range(BUCKET):
             entry = as_word(index.table[np.uint64(bucket + slot)])
@@ -113,12 +113,12 @@ def _try_tandem(search: _Search, out: Emitter, source_at: int, end: int) -> bool
 @helper
 def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter) -> None:
     state, index = search.state, search.seeds
-    hashed = seed_hash(out.query, state.at, index.k)
+    hashed = seed_hash(index, out.query, state.at)
     for slot in range(bucket_of(index, hashed), bucket_of(index, hashed) + BUCKET):
         entry = as_word(index.table[slot])
         if entry and entry & ((1 << index.tag_bits) - 1) == tag_of(index, hashed):
             position = (entry >> index.tag_bits) * index.stride
-            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k)
+            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k, index.pattern)
             if not source_at:
                 continue
             if (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.bits import as_word, least, low_bits, prefetch, reverse_bits, shift_right
+from genomsi.bits import as_word, least, prefetch, reverse_bits, shift_right
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.sequence.planes import WORD, Planes, window
 
@@ -15,6 +15,7 @@ _ENTRIES_PER_BUCKET = 5
 _MOST_COPIES = 4  # of one k-mer, so that repeats cannot crowd out the rest or make a search quadratic
 _DENSE_ENTRIES = 12_000_000  # beyond this the stride grows, up to _USUAL_STRIDE
 _USUAL_STRIDE = 32
+_SPACED_STRIDE = 4
 _MOST_ENTRIES = 1 << 28
 _BATCH = 64
 _MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
@@ -25,6 +26,7 @@ class SeedIndex(NamedTuple):
 
     table: NDArray[np.uint32]
     k: int
+    pattern: int  # a mask of the k-mer's bases that count; it reads the same from both ends
     stride: int
     tag_bits: int
 
@@ -35,17 +37,25 @@ def empty_index(positions: int) -> SeedIndex:
     while positions // stride >= (_DENSE_ENTRIES if stride < _USUAL_STRIDE else _MOST_ENTRIES):
         stride *= 2
     entry_bits = (positions // stride).bit_length()
-    k = min(max(11, (entry_bits + 5) // 2) + stride // 4, 28)
+    k = min(max(10, (entry_bits + 5) // 2) + stride // 4, 28)
+    pattern = (1 << k) - 1
+    if stride <= _SPACED_STRIDE:  # leave out every third base, where related genes differ most
+        k = 3 * (k // 2) - 1
+        pattern = sum(1 << offset for offset in range(k) if offset % 3 != 2)
     table = np.zeros((positions // stride // _ENTRIES_PER_BUCKET + 1) * BUCKET, np.uint32)
-    return SeedIndex(table, k, stride, min(32 - entry_bits, 16))
+    return SeedIndex(table, k, pattern, stride, min(32 - entry_bits, 16))
 
 
 @inlined
-def seed_hash(planes: Planes, position: int, k: int) -> int:
+def seed_hash(index: SeedIndex, planes: Planes, position: int) -> int:
     """The same for a k-mer and its reverse complement; 0 for poly-A, which is also how N is held."""
     low, high = window(planes, position)
-    forward = low & low_bits(k) | (high & low_bits(k)) << 32
-    backward = shift_right(reverse_bits(low), WORD - k) | shift_right(~reverse_bits(high), WORD - k) << 32
+    back_low, back_high = (
+        shift_right(reverse_bits(low), WORD - index.k),
+        shift_right(~reverse_bits(high), WORD - index.k),
+    )
+    forward = low & index.pattern | (high & index.pattern) << 32
+    backward = back_low & index.pattern | (back_high & index.pattern) << 32
     mixed = least(forward, backward) * _MULTIPLIER
     return (mixed ^ shift_right(mixed, 32)) * _MULTIPLIER
 
@@ -81,7 +91,7 @@ def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int, lowest: i
     while number < last:
         count = 0
         while count < _BATCH and number < last:
-            hashed = seed_hash(planes, number * index.stride, index.k)
+            hashed = seed_hash(index, planes, number * index.stride)
             bucket = bucket_of(index, hashed)
             batch[count], batch[_BATCH + count] = bucket, number << index.tag_bits | tag_of(index, hashed)
             count += (hashed != 0) & (lowest <= bucket) & (bucket < highest)

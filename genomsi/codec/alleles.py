@@ -30,7 +30,6 @@ def code_substitution(coder: Coder, model: Model, seen: Window, offset: int, edi
     for node in range(2):
         contexts = (
             tables.BASE_3 + 2 * three + node,
-            tables.BASE_3_LOCAL + 2 * (64 * facts.local + three) + node,
             tables.BASE_5 + 2 * (1024 * seen.by_phase[3 + offset % 3] + five) + node,
             tables.BASE_RECENT + 2 * (4 * share_class(model.history.transitions, 16) + facts.density) + node,
             tables.BASE_DISTANCE + 2 * (facts.after + distance_class(facts.distance + offset)) + node,

@@ -22,56 +22,57 @@ DISTANCES = 32
 HINTS = 3  # contexts per position from qualities or earlier samples, each below HINT_SIZE
 HINT_SIZE = 256
 _EVENT = 1 << 16
-_LIFETIMES = (32, 384, 4096, 32768)  # in bases, of the four decaying counts of edits
+EVEN_PHASE = _EVENT // 3
+_LIFETIMES = (32, 384, 3072, 16384)  # in bases, of the four decaying counts of edits
 LEVELS = 24
+
+# Indels grow likelier with each base that repeats the one a period earlier. Rounded from gorilla against human.
+_PERIOD, _EXTENT = np.divmod(np.arange(CLASSES), EXTENTS)
+_SLIPPAGE = np.clip((_EXTENT - _PERIOD) * np.where(_PERIOD == 1, 1.25, 0.75) - 3, -2, 7)
 
 layout = Layout()
 # Is there an edit in this window at all? Asked only where edits are sparse.
 GATE = layout.table(WINDOW + 1, trust=1, logit=-3)
 GATE_CPG = layout.table(16, trust=4)
-GATE_REPEAT = layout.table(4 * EXTENTS, trust=1)
-GATE_BOTH = layout.table(4 * 4 * 8, trust=16)
-GATE_NEAR = layout.table(LEVELS * DISTANCES, trust=8)
-GATE_FAR = layout.table(LEVELS * LEVELS, trust=4)
+GATE_REPEAT = layout.table(4 * EXTENTS, trust=2, logit=np.clip(np.arange(4 * EXTENTS) % EXTENTS - 6, 0, 8) / 4)
+GATE_NEAR = layout.table(LEVELS * DISTANCES, trust=2)
+GATE_FAR = layout.table(LEVELS * LEVELS, trust=16)
 GATE_KNOWN = layout.table(HINT_SIZE, trust=8)
 # Hazards for a whole window: a table for substitutions, then one as large for indels.
 WINDOW_NEAR = layout.table(LEVELS * LEVELS, trust=4, logit=-5)
-_ = layout.table(LEVELS * LEVELS, trust=4, logit=-8)
-WINDOW_FAR = layout.table(2 * LEVELS * LEVELS, trust=6)
+_ = layout.table(LEVELS * LEVELS, trust=4, logit=-7)
 WINDOW_MID = layout.table(2 * LEVELS * LEVELS, trust=1)
 WINDOW_KINDS = layout.table(2 * LEVELS * LEVELS, trust=6)
 # Hazards for one position.
 SUBSTITUTE_3 = layout.table(64, trust=3)
 SUBSTITUTE_3_LOCAL = layout.table(12 * 64, trust=16)
-SUBSTITUTE_5 = layout.table(4 * 1024, trust=16)
-SUBSTITUTE_PHASE = layout.table(4 * 16, trust=8)
-SUBSTITUTE_DISTANCE = layout.table(8 * DISTANCES, trust=8)
-INDEL_CLASS = layout.table(CLASSES, trust=0.5)
-INDEL_CLASS_LOCAL = layout.table(4 * CLASSES, trust=6)
+SUBSTITUTE_5 = layout.table(4 * 1024, trust=10)
+SUBSTITUTE_PHASE = layout.table(4 * 16, trust=3)
+SUBSTITUTE_DISTANCE = layout.table(8 * DISTANCES, trust=3)
+INDEL_CLASS = layout.table(CLASSES, trust=1, logit=_SLIPPAGE)
 INDEL_3 = layout.table(64, trust=8)
-INDEL_DISTANCE = layout.table(8 * DISTANCES, trust=4)
+INDEL_DISTANCE = layout.table(8 * DISTANCES, trust=2)
 HAZARD_HINT = layout.table(2 * HINTS * HINT_SIZE, trust=4)
 # What a substitution puts in: is it the transition, and if not, which transversion? Two weights per context.
 BASE_3 = layout.table(2 * 64, trust=4)
-BASE_3_LOCAL = layout.table(2 * 12 * 64, trust=16)
-BASE_5 = layout.table(2 * 4 * 1024, trust=12)
-BASE_RECENT = layout.table(2 * 16 * 4, trust=2)
+BASE_5 = layout.table(2 * 4 * 1024, trust=6)
+BASE_RECENT = layout.table(2 * 16 * 4, trust=8)
 BASE_DISTANCE = layout.table(2 * 8 * DISTANCES, trust=8)
 BASE_HINT = layout.table(2 * HINT_SIZE, trust=8)
 # What an indel does. Three weights per context: is it an insertion; does a deletion slip; does an insertion slip?
 SHAPE_PERIOD = layout.table(3 * (LONGEST_PERIOD + 1), trust=1)
-SHAPE_CLASS = layout.table(3 * CLASSES, trust=2)
-SHAPE_LOCAL = layout.table(3 * 8 * DISTANCES, trust=8)
+SHAPE_CLASS = layout.table(3 * CLASSES, trust=1)
+SHAPE_LOCAL = layout.table(3 * 8 * DISTANCES, trust=4)
 SHAPE_HINT = layout.table(3 * HINTS * HINT_SIZE, trust=8)
 SHAPE_3 = layout.table(3 * 64, trust=12)
-UNITS = layout.table(2 * NUMBER_SIZE, trust=1)
-UNITS_OF_CLASS = layout.table(2 * 16 * NUMBER_SIZE, trust=3)
-LENGTH = layout.table(NUMBER_SIZE, trust=1)
-LENGTH_LOCAL = layout.table(2 * 8 * NUMBER_SIZE, trust=4)
-DUPLICATES = layout.table(8, trust=1)
+UNITS = layout.table(2 * NUMBER_SIZE, trust=0.25)
+UNITS_OF_CLASS = layout.table(2 * 16 * NUMBER_SIZE, trust=1.5)
+LENGTH = layout.table(NUMBER_SIZE, trust=0.5)
+LENGTH_LOCAL = layout.table(2 * 8 * NUMBER_SIZE, trust=2)
+DUPLICATES = layout.table(8, trust=0.5)
 INSERTED_ORDER_2 = layout.table(3 * 16, trust=8)
 INSERTED_ECHO = layout.table(3 * 4 * 4, trust=4)
-INSERTED_LAST = layout.table(3 * 32, trust=2)
+INSERTED_LAST = layout.table(3 * 32, trust=1)
 # Four weights per position of a small reference, which reads cover many times: both hazards, and the two of a base.
 NO_SITE = layout.table(4, trust=4)
 SITES = NO_SITE + 4
@@ -116,9 +117,7 @@ def new_weights(sites: int = 0) -> Rows:
 def start_model(weights: Rows) -> Model:
     history = np.zeros(1, _HISTORY)
     history["transitions"] = _EVENT // 2
-    return Model(
-        weights, history[0], np.full(3, _EVENT // 3), np.zeros(2, np.int64), np.arange(CLASSES, dtype=np.uint8)
-    )
+    return Model(weights, history[0], np.empty(3, np.int64), np.zeros(2, np.int64), np.arange(CLASSES, dtype=np.uint8))
 
 
 @inlined
@@ -153,9 +152,9 @@ def note_phase(phases: Ints, position: int) -> None:
 
 @helper
 def note_edit(history: Row, is_indel: bool, is_transition: bool) -> None:
-    # The longest-lived count takes a quarter, so that all four fit the same levels.
+    # The longest-lived count takes half, so that all four fit the same levels.
     history.near, history.mid = history.near + _EVENT, history.mid + _EVENT
-    history.far, history.vast = history.far + _EVENT, history.vast + _EVENT // 4
+    history.far, history.vast = history.far + _EVENT, history.vast + _EVENT // 2
     history.distance, history.after_indel = 0, is_indel
     history.indels += (_EVENT * is_indel - history.indels) >> 4
     if not is_indel:

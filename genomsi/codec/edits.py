@@ -5,7 +5,7 @@ import numpy as np
 from genomsi.arrays import Row, Rows
 from genomsi.bits import least
 from genomsi.codec.alleles import code_indel, code_substitution
-from genomsi.codec.edit_model import SITES, WINDOW, Model, note_edit, note_phase, pass_bases
+from genomsi.codec.edit_model import EVEN_PHASE, SITES, WINDOW, Model, note_edit, note_phase, pass_bases
 from genomsi.codec.hazards import INDEL, Window, code_gate, code_position, is_sparse, new_window
 from genomsi.codec.hints import Hints, hint_qualities, hint_sites, pass_sites, summarise_sites
 from genomsi.coding.range_coder import Coder, decoder, encoder, finish
@@ -29,6 +29,7 @@ def _code_segment(
     )
     per_site = segment.kind == REFERENCE and SITES + 4 * stop <= len(model.weights)
     facts.hinted, facts.summary = len(hints.qualities) or len(hints.site_offsets) or per_site, 0
+    model.phases[0] = model.phases[1] = model.phases[2] = EVEN_PHASE
     while position < stop:
         size = facts.size = least(stop - position, WINDOW)
         pending = not decoding and index < segment.edit_stop

@@ -12,7 +12,6 @@ from genomsi.arrays import Bytes, Ints, Row, int_fields
 from genomsi.bits import as_word, greatest, half_octaves, least, low_bits, popcount, shift_right, trailing_zeros
 from genomsi.codec import edit_model as tables
 from genomsi.codec.edit_model import (
-    CLASSES,
     DISTANCES,
     EXTENTS,
     HINT_SIZE,
@@ -88,7 +87,6 @@ def code_gate(coder: Coder, model: Model, facts: Row, source: Planes, position: 
         tables.GATE + facts.size,
         tables.GATE_CPG + cpg,
         tables.GATE_REPEAT + longest_period * EXTENTS + least(longest, EXTENTS - 1),
-        tables.GATE_BOTH + (least(cpg, 3) * 4 + least(longest >> 2, 3)) * 8 + least(level(history.far) >> 1, 7),
         tables.GATE_NEAR + level(history.mid) * DISTANCES + distance_class(history.distance),
         tables.GATE_FAR + level(history.far) * LEVELS + level(history.vast),
         tables.GATE_KNOWN + facts.summary,
@@ -156,7 +154,6 @@ def _contexts(model: Model, seen: Window, offset: int, phase: int) -> tuple[tupl
         tables.SUBSTITUTE_DISTANCE + distance,
     ), (
         tables.INDEL_CLASS + repeat,
-        tables.INDEL_CLASS_LOCAL + CLASSES * facts.density + repeat,
         tables.INDEL_3 + three,
         tables.INDEL_DISTANCE + distance,
     )
@@ -178,7 +175,6 @@ def _window_contexts(history: Row, summary: int, kind: int) -> tuple[int, ...]:
     table, mid = kind * LEVELS * LEVELS, level(history.mid)
     return (
         tables.WINDOW_NEAR + table + level(history.near) * LEVELS + mid,
-        tables.WINDOW_FAR + table + level(history.far) * LEVELS + mid,
         tables.WINDOW_MID + table + (2 * summary + is_sparse(history)),
         tables.WINDOW_KINDS + table + least(half_octaves(history.indels >> 9), 15) * LEVELS + mid // 2,
     )

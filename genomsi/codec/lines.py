@@ -1,8 +1,11 @@
 """Line layout. A regular file costs only its record lengths."""
 
+import re
+
 import numpy as np
 
 from genomsi.arrays import Ints, Rows
+from genomsi.bits import greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
 from genomsi.coding.range_coder import Coder, decoder, encoder, finish
@@ -15,22 +18,23 @@ _KINDS = PLUS_TITLE + 1
 _ROLES = _KINDS + QUALITIES + 1
 _END = _KINDS
 _USUAL_WIDTH = 60
+_STATED_LENGTH = re.compile(rb"(?:[^\n]*?(?:length|len|LN:i|LN)[_=:](\d{1,9}))?[^\n]*\n")
 
 _layout = Layout()
 _KIND = _layout.table(2 * _ROLES * 8, trust=0.25)
 _SAME_FILLER = _layout.table(_ROLES, trust=0.25, logit=3)
 _FILLER = _layout.table(NUMBER_SIZE)
-_SAME_WIDTH = _layout.table(_ROLES, trust=0.25)
+_SAME_WIDTH = _layout.table(2 * _ROLES, trust=0.25)
 _WIDTH = _layout.table(_ROLES * NUMBER_SIZE)
-_SAME_COUNT = _layout.table(_ROLES, trust=0.25)
+_SAME_COUNT = _layout.table(2 * _ROLES, trust=0.25)
 _COUNT = _layout.table(_ROLES * NUMBER_SIZE)
 
 
 @kernel
-def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, size: int) -> int:
+def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, stated: Ints, size: int) -> int:
     """Returns the number of rows. When decoding, `lines` is only room for them, and `size` bounds their text."""
     decoding = coder.state.decoding
-    index = follows = mirrored = 0
+    index = follows = mirrored = records = expected = 0
     wrap, previous_kind = _USUAL_WIDTH, TITLE
     while True:
         kind = _END if decoding or index == len(lines) else lines[index].kind
@@ -45,19 +49,26 @@ def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, size: int) ->
         if not code_choice(coder, weights, _SAME_FILLER + role, row.filler == fillers[role]):
             fillers[role] = code_number(coder, weights, _FILLER, row.filler)
         width, count = 0, 1
+        if kind == TITLE:
+            expected, records = stated[records] if records < len(stated) else 0, records + 1
         if kind <= QUALITIES:
-            width = wrap
+            width, told = wrap, _ROLES if kind == RESIDUES and expected > 0 else 0
+            if told:
+                width = least(expected, wrap or expected)
             if role == RESIDUES:
                 mirrored = index
             elif kind == QUALITIES and mirrored < index:  # qualities are usually wrapped as their bases were
                 width, count = lines[mirrored].width, lines[mirrored].count
                 mirrored += 1
-            if not code_choice(coder, weights, _SAME_WIDTH + role, row.width == width):
+            if not code_choice(coder, weights, _SAME_WIDTH + told + role, row.width == width):
                 width = code_number(coder, weights, _WIDTH + role * NUMBER_SIZE, row.width)
-            if not code_choice(coder, weights, _SAME_COUNT + role, row.count == count):
+            if told:
+                count = greatest(expected // greatest(width, 1), 1)
+            if not code_choice(coder, weights, _SAME_COUNT + told + role, row.count == count):
                 count = 1 + code_number(coder, weights, _COUNT + role * NUMBER_SIZE, row.count - 1)
-            if role == RESIDUES:
+            if role == RESIDUES and width != expected:
                 wrap = width
+            expected -= least(width, size) * least(count, size)
         if width > size or count > size or (kind <= QUALITIES and not width and not fillers[role]):
             raise ArchiveError("the line layout is longer than its text")
         size -= (width or 1) * count
@@ -66,13 +77,20 @@ def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, size: int) ->
         index += 1
 
 
-def encode_lines(lines: Rows, size: int) -> bytes:
+def _run(coder: Coder, lines: Rows, titles: bytes, size: int) -> int:
+    # Assemblers state a contig's length in its title. The first title shows whether it is worth looking.
+    stated = _STATED_LENGTH.findall(titles) if any(_STATED_LENGTH.findall(titles, 0, titles.find(b"\n") + 1)) else []
+    lengths = np.array([int(digits or 0) for digits in stated], np.int64)
+    return _code(coder, _layout.weights(), lines, np.full(_ROLES, NEWLINE), lengths, size)
+
+
+def encode_lines(lines: Rows, titles: bytes, size: int) -> bytes:
     coder = encoder(64 * len(lines))
-    _code(coder, _layout.weights(), lines, np.full(_ROLES, NEWLINE), size)
+    _run(coder, lines, titles, size)
     return finish(coder)
 
 
-def decode_lines(data: bytes, size: int) -> Rows:
+def decode_lines(data: bytes, titles: bytes, size: int) -> Rows:
     """The rows of a text of `size` bytes."""
     lines = np.empty(size, LINES)
-    return lines[: _code(decoder(data), _layout.weights(), lines, np.full(_ROLES, NEWLINE), size)].copy()
+    return lines[: _run(decoder(data), lines, titles, size)].copy()

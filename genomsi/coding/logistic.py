@@ -4,9 +4,11 @@ A weight moves by the error over the evidence it has seen, a Newton step. So it 
 and then ever more finely, and contexts can be added without diluting each other. All of it is integer arithmetic.
 """
 
+import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from genomsi.arrays import Ints, Rows, int_fields
 from genomsi.bits import as_word, greatest, least
@@ -24,17 +26,18 @@ _EVIDENCE_QUARTERS = 4096  # a weight never settles further than this, so it can
 _MOST_EVIDENCE = (_EVIDENCE_QUARTERS << _EVIDENCE_SHIFT) - 1
 
 
-def _squash_table() -> Ints:
-    """Entry i is the probability whose log-odds are (i - 1280) / 64 bits."""
-    roots = [1 << (step + 20 * _STEPS_PER_BIT) for step in range(_STEPS_PER_BIT)]
+def _odds_table() -> Ints:
+    """Entry i is 2**((i - 1280) / 64), scaled by 2**38."""
+    roots = [1 << (step + _LOGIT_LIMIT) for step in range(_STEPS_PER_BIT)]
     for _ in range(6):  # the 64th root, exactly
         roots = [math.isqrt(root) for root in roots]
     steps = np.arange(2 * _LOGIT_LIMIT + 1)
-    odds = (np.array(roots)[steps % _STEPS_PER_BIT] << (steps // _STEPS_PER_BIT)) >> 2  # scaled by 2**38
-    return CERTAIN - (CERTAIN << 38) // (odds + (1 << 38))
+    return (np.array(roots)[steps % _STEPS_PER_BIT] << (steps // _STEPS_PER_BIT)) >> 2
 
 
-_SQUASH = _squash_table().astype(np.int32)
+_ODDS = _odds_table()
+_SQUASH = (CERTAIN - (CERTAIN << 38) // (_ODDS + (1 << 38))).astype(np.int32)
+LOG2 = (np.searchsorted(_ODDS, np.arange(2049) << 38) - _LOGIT_LIMIT).astype(np.int16)  # in 64ths, rounded up
 _STEP_SIZE = ((1 << 23) // (2 * np.arange(_EVIDENCE_QUARTERS) + 1)).astype(np.int32)  # 2**20 / evidence
 
 
@@ -42,21 +45,26 @@ class Layout:
     """Deals out the tables of one model within a single array of weights."""
 
     def __init__(self) -> None:
-        self.tables: list[tuple[int, int, int]] = []  # size, first logit, first evidence
+        self._tables: list[tuple[int, ArrayLike, float]] = []
 
-    def table(self, size: int, trust: float = 1, logit: float = 0) -> int:
+    def table(self, size: int, trust: float = 1, logit: ArrayLike = 0) -> int:
         """Reserve `size` weights and return the index of the first.
 
         They start at `logit` bits, as firmly as if they had seen `trust` rare events. Give fine-grained contexts
         more trust in zero than coarse ones, so that they learn only what the coarse ones miss.
         """
-        self.tables.append((size, int(logit * ONE_BIT), int(trust * CERTAIN)))
-        return sum(table[0] for table in self.tables[:-1])
+        self._tables.append((size, logit, trust))
+        return sum(table[0] for table in self._tables[:-1])
+
+    @functools.cached_property
+    def _untrained(self) -> Ints:
+        logits = np.concatenate([np.broadcast_to(logit, size) for size, logit, _ in self._tables]) * float(ONE_BIT)
+        evidence = np.concatenate([np.full(size, trust * CERTAIN) for size, _, trust in self._tables])
+        return np.column_stack((logits, evidence)).astype(np.int64).reshape(-1)
 
     def weights(self) -> Rows:
         """An untrained model."""
-        firsts = np.array([table[1:] for table in self.tables], np.int64)
-        return np.repeat(firsts, [table[0] for table in self.tables], axis=0).view(WEIGHT).reshape(-1)
+        return self._untrained.copy().view(WEIGHT)
 
 
 @inlined

@@ -13,6 +13,7 @@ from genomsi.alignment.banded import Scoring
 from genomsi.alignment.extend import GENOME_SCORING, READ_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.search import align_novel
+from genomsi.alignment.second_search import search_surroundings
 from genomsi.archive.directory import BlockEntry, Counts, Kind, SampleEntry, Stream
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.writer import ArchiveWriter, block_bytes
@@ -131,6 +132,8 @@ class Encoder:
             script = align_novel(
                 unaligned(block.outline.lengths, blanks), packed, source_planes, index, REFERENCE, scoring
             )
+            if kind == Kind.GENOME and index.stride > 1:
+                script = search_surroundings(script, packed, source_planes, scoring)
             return AlignedBlock(block.outline, block.size, block.qualities, packed, script)
 
         def metered() -> Iterator[AlignedBlock]:

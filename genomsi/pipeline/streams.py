@@ -54,16 +54,16 @@ def planes_check(planes: Planes, bases: int) -> int:
 def encode_outline(outline: Outline, size: int, mate: Mate) -> Streams:
     return {
         Stream.TITLES: encode_names(outline.titles, mate.titles),
-        Stream.LINES: encode_lines(outline.lines, size),
+        Stream.LINES: encode_lines(outline.lines, outline.titles, size),
         Stream.COMMENTS: encode_names(outline.comments),
     }
 
 
 def decode_outline(streams: Streams, block: BlockEntry, mate: Mate) -> Outline:
-    lines = decode_lines(streams[Stream.LINES], block.size)
+    titles = decode_names(streams[Stream.TITLES], block.records, block.size + 1, mate.titles)
+    lines = decode_lines(streams[Stream.LINES], titles, block.size)
     if np.count_nonzero(lines["kind"] == TITLE) != block.records:
         raise ArchiveError("the records are not as many as declared")
-    titles = decode_names(streams[Stream.TITLES], block.records, block.size + 1, mate.titles)
     comments = decode_names(streams[Stream.COMMENTS], int(np.count_nonzero(lines["kind"] == COMMENT)), block.size + 1)
     outline = Outline(titles, comments, lines)
     if outline.lengths.sum() != block.bases:
