@@ -30,7 +30,8 @@ def result_cells(result: Result) -> list[str]:
 
 
 def at_most(figure: str, value: float, limit: float) -> list[str]:
-    return [figure, f"{value:.2f}", f"at most {limit:g}", verdict(value <= limit)]
+    """Taking start-up off a short run can leave less than nothing, which proves nothing."""
+    return [figure, f"{value:.2f}", f"at most {limit:g}", "within noise" if value < 0 else verdict(value <= limit)]
 
 
 def at_least(figure: str, value: float, limit: float) -> list[str]:
