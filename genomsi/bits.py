@@ -48,17 +48,17 @@ def _address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> A
     return builder.gep(array.data, [index])
 
 
-def _load(builder: Any, address: Any) -> Any:
-    return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=1)
+def _load(builder: Any, address: Any, vector: Any = _VECTOR) -> Any:
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
 
 
 def _store(builder: Any, address: Any, vector: Any) -> None:
     builder.store(vector, builder.bitcast(address, _VECTOR.as_pointer()), align=1)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), builder.trunc(value, _BYTE), ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def _splat(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
+    first = builder.insert_element(vector(None), builder.trunc(value, vector.element), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 @_instruction
@@ -126,6 +126,16 @@ def bytes_matching(builder: Any, address: Any, mask: Any, value: Any) -> Any:
     """bytes_matching(array, index, mask, value): bit i says whether `array[index + i] & mask == value`."""
     masked = builder.and_(_load(builder, address), _splat(builder, mask))
     return builder.bitcast(builder.icmp_unsigned("==", masked, _splat(builder, value)), _WORD)
+
+
+@_instruction
+def entries_matching(builder: Any, address: Any, mask: Any, value: Any) -> Any:
+    """As `bytes_matching`, for eight 32-bit entries."""
+    entries = ir.VectorType(ir.IntType(32), 8)
+    masked = builder.and_(_load(builder, address, entries), _splat(builder, mask, entries))
+    return builder.zext(
+        builder.bitcast(builder.icmp_unsigned("==", masked, _splat(builder, value, entries)), _BYTE), _WORD
+    )
 
 
 @_instruction

@@ -6,13 +6,18 @@ helpers. So it cannot allocate: Python makes the arrays, and kernels fill them a
 
 import contextlib
 import functools
+import os
+import pickle
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numba
+import numpy as np
 import xxhash
-from numba.core import caching, config, registry, types
+from numba.core import caching, config, registry, serialize, types
 
 from genomsi import progress
 
@@ -33,28 +38,46 @@ def _fingerprint(module: str) -> int:
     return xxhash.xxh3_64_intdigest(source + repr(imported).encode())
 
 
-class _Cache(caching.FunctionCache):
-    """One file per signature and CPU, so jobs that fill a shared cache at once cannot mix up their entries."""
+class _NoCache(caching.NullCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        progress.announce_compiling()
 
-    def _select_file(self, signature: Any, codegen: Any) -> None:
-        variant = xxhash.xxh3_64_hexdigest(repr((signature, codegen.magic_tuple(), config.BOUNDSCHECK)).encode())
-        stamp = self._impl.locator.get_source_stamp(), _fingerprint(self._py_func.__module__)
-        name = f"{self._py_func.__name__}-{variant}-{stamp[1]:x}"
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
+
+class _Cache(_NoCache):
+    """One checksummed file per kernel and machine, put in place whole.
+
+    Numba's own cache keeps an index beside the code, which jobs that start at once can mix up, runs damaged code
+    unchecked, and loads the whole compiler just to read a file.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._format = function, caching.CompileResultCacheImpl(function)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        machine = signature, codegen.magic_tuple(), config.BOUNDSCHECK, numba.__version__, np.__version__, sys.version
+        variant = xxhash.xxh3_64_hexdigest(repr(machine).encode())
+        name = f"{self._function.__module__}.{self._function.__name__}-{variant}.nbc"
+        return Path(self._format.locator.get_cache_path(), name)
+
+    def _seal(self, code: bytes) -> bytes:
+        return xxhash.xxh3_64_digest(code, seed=_fingerprint(self._function.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # The base class first loads all of numba's compiler, which finished machine code does not need.
-        self._select_file(signature, context.codegen())
-        with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling mends it
-            if (compiled := self._load_overload(signature, context)) is not None:
-                return compiled
-        progress.announce_compiling()
-        return None
+        with contextlib.suppress(OSError):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            if stored[:8] == self._seal(stored[8:]):
+                return self._format.rebuild(context, pickle.loads(stored[8:]))
+        return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._select_file(signature, compiled.codegen)
+        path, code = self._path(signature, compiled.codegen), serialize.dumps(self._format.reduce(compiled))
+        draft = path.with_suffix(f".{os.urandom(8).hex()}")
         with contextlib.suppress(OSError):  # a full or read-only cache costs only time
-            super().save_overload(signature, compiled)
+            try:
+                draft.write_bytes(self._seal(code) + code)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
 
 
 class _Helper(registry.CPUDispatcher):
@@ -69,8 +92,10 @@ class _Helper(registry.CPUDispatcher):
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     dispatcher = registry.CPUDispatcher(function, targetoptions=dict(_OPTIONS))
-    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in every run
+    try:
         dispatcher._cache = _Cache(function)
+    except RuntimeError:  # no folder is writable: compile in every run
+        dispatcher._cache = _NoCache()
     return cast(Function, dispatcher)
 
 

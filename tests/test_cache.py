@@ -69,22 +69,23 @@ def test_no_folder_can_hold_a_cache(tmp_path):
     blocked = package / "__pycache__"
     uses_the_copy = f"import genomsi; assert genomsi.__path__ == [{str(package)!r}]; "
     places = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), blocked / "cache")
-    align_at_once(2, tmp_path, uses_the_copy, PYTHONPATH=tmp_path, **places)
-    assert not list(tmp_path.rglob("*.nb[ic]"))
+    assert align_at_once(2, tmp_path, uses_the_copy, PYTHONPATH=tmp_path, **places) == 2
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_cache_on_a_full_disk(tmp_path):
     no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
     assert align_at_once(2, tmp_path, no_room, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1) == 2
-    assert not list(tmp_path.rglob("*.nb[ic]"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"], ids=["index", "code"])
-def test_a_cut_off_cache_file_is_compiled_again_and_mended(filled_cache, tmp_path, pattern):
+@pytest.mark.parametrize("rest", [slice(0), slice(1024, None)], ids=["cut off", "zeroed"])
+def test_a_damaged_cache_file_is_compiled_again_and_mended(filled_cache, tmp_path, rest):
     cache = shutil.copytree(filled_cache, tmp_path / "cache")
-    files = list(cache.rglob(pattern))
+    files = list(cache.rglob("*.nbc"))
     assert files
     for file in files:
-        os.truncate(file, file.stat().st_size // 2)
+        code = file.read_bytes()
+        file.write_bytes(code[:2048] + bytes(1024) + code[2048:][rest])
     assert align_at_once(1, tmp_path, NUMBA_CACHE_DIR=cache) == 1
     assert align_at_once(1, tmp_path, NUMBA_CACHE_DIR=cache) == 0

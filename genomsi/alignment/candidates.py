@@ -8,11 +8,12 @@ from genomsi.alignment.extend import Extender, extend, flip
 from genomsi.arrays import Row, Rows, int_fields
 from genomsi.bits import greatest, least, shift_right, trailing_zeros
 from genomsi.kernels import helper
-from genomsi.sequence.planes import WORD, Planes, mismatches
+from genomsi.sequence.planes import WORD, Planes, match_length, mismatches
 from genomsi.sequence.source import Source, count_at_most
 
 _FIRST_ROUND = 256
 _LONGEST_ROUND = 1 << 16
+_FAR = 2048
 _RIVALS = 12  # of the latest alignments, besides the one that reaches furthest
 _BASES_PER_STEP = 3  # novel sequence costs about as much as an alignment with steps this dense
 _LEAST_BONUS = 6  # ungapped score beyond the seed's own
@@ -117,10 +118,17 @@ def try_hit(work: Extender, cluster: Cluster, query: Planes, at: int, source: So
     # A mirrored 0 would be read as the forward strand, so both sides are measured from within the seed.
     behind = shift_right(mismatches(query, -at - 1, planes, -source_at - 1), 1) | 1 << 63
     ahead = mismatches(query, at + k, planes, source_at + k)
-    left_score, left, left_steps = _best_prefix(behind, least(at - state.start, source_at - lowest))
-    right_score, right, right_steps = _best_prefix(ahead, least(state.end - at, highest - source_at) - k)
+    room_behind, room_ahead = (
+        least(at - state.start, source_at - lowest),
+        least(state.end - at, highest - source_at) - k,
+    )
+    left_score, left, left_steps = _best_prefix(behind, room_behind)
+    right_score, right, right_steps = _best_prefix(ahead, room_ahead)
     if left_score + right_score < _LEAST_BONUS:
         return False
+    if left_steps + right_steps == 0:  # only a longer view tells near-identical copies apart
+        left = greatest(match_length(query, -at - 1, planes, -source_at - 1, least(room_behind, _FAR) + 1) - 1, 0)
+        right = match_length(query, at + k, planes, source_at + k, least(room_ahead, _FAR))
     if left_steps + right_steps + _LEAST_STEPS_SAVED > _fewest_steps(cluster, at - left, at + k + right):
         return False
     alignment = cluster.alignments[state.count]

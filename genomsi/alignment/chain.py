@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from genomsi.alignment.banded import Scoring
 from genomsi.alignment.extend import added, removed
 from genomsi.arrays import Ints, Row, Rows, int_fields
 from genomsi.bits import bit_length, greatest, least
@@ -27,7 +28,6 @@ _NOVEL_BASE = 30
 _NOVEL_SEGMENT = 12 * _BIT
 _SEGMENT = 17 * _BIT
 _EDIT = 42
-_INDEL = 6 * _BIT
 _FAR_AWAY = 1 << 50
 _MOST_ACTIVE = 32
 
@@ -37,12 +37,17 @@ class Chainer(NamedTuple):
     order: Ints  # the alignments by start
     active: Ints
     nodes: Rows
+    address_cost: int  # of a start anywhere in the source
+    indel_cost: int  # beyond that of a substitution
 
 
-def new_chainer(steps: int) -> Chainer:
+def new_chainer(steps: int, addresses: int, scoring: Scoring) -> Chainer:
     nodes = np.empty(2 * (steps + MOST_ALIGNMENTS) + 1, NODE)
+    indel_cost = 3 * _BIT * (scoring.mismatch - scoring.gap_open - scoring.gap_extend) // (2 * scoring.match)
     order, active = np.empty(MOST_ALIGNMENTS, np.int64), np.empty(_MOST_ACTIVE, np.int64)
-    return Chainer(np.empty(MOST_ALIGNMENTS, ALIGNMENT), order, active, nodes)
+    return Chainer(
+        np.empty(MOST_ALIGNMENTS, ALIGNMENT), order, active, nodes, _BIT * addresses.bit_length(), indel_cost
+    )
 
 
 @helper
@@ -66,12 +71,12 @@ def _put_node(node: Row, alignment: int, start: int, left: int, left_earlier: in
 
 
 @helper
-def _pass_step(alignment: Row, step: Row) -> None:
+def _pass_step(alignment: Row, step: Row, indel_cost: int) -> None:
     """Charge an alignment for its next step: the denser its steps, the less each costs."""
     alignment.mean_gap += (_BIT * least(step.query + 1 - alignment.valid_from, 1 << 12) - alignment.mean_gap) >> 2
     alignment.cost += _log(alignment.mean_gap) - 4 * _BIT + _EDIT
     if step.length:
-        alignment.cost += _INDEL + _log(greatest(step.length, -step.length) - 1) * 3 // 2
+        alignment.cost += indel_cost + _log(greatest(step.length, -step.length) - 1) * 3 // 2
         alignment.cost += _NOVEL_BASE * greatest(step.length - 1, 0)
     alignment.valid_from = step.query + added(step.length)
     alignment.diagonal = step.source + removed(step.length) - alignment.valid_from
@@ -79,9 +84,7 @@ def _pass_step(alignment: Row, step: Row) -> None:
 
 
 @helper
-def _enter(
-    chainer: Chainer, live: int, index: int, node_count: int, novel: int, novel_cost: int, address_cost: int
-) -> int:
+def _enter(chainer: Chainer, live: int, index: int, node_count: int, novel: int, novel_cost: int) -> int:
     """Let a path switch into an alignment where it now stands, if that is cheaper. Returns the count of nodes."""
     entered, nodes = chainer.alignments[index], chainer.nodes
     at, taken = entered.valid_from, False
@@ -99,7 +102,7 @@ def _enter(
                 continue
             link, cost, left, left_earlier = other.node, other.cost, other.diagonal, nodes[other.node].left
         if cost < entered.cost:
-            cost += _jump_cost(entered.diagonal, left, left_earlier, address_cost)
+            cost += _jump_cost(entered.diagonal, left, left_earlier, chainer.address_cost)
             if cost < entered.cost:
                 _put_node(nodes[node_count], index, at, left, left_earlier, link)
                 nodes[node_count].step, nodes[node_count].diagonal = entered.cursor, entered.diagonal
@@ -108,7 +111,7 @@ def _enter(
 
 
 @helper
-def chain(chainer: Chainer, count: int, steps: Rows, start: int, end: int, last_diagonal: int, source_size: int) -> int:
+def chain(chainer: Chainer, count: int, steps: Rows, start: int, end: int, last_diagonal: int) -> int:
     """Find the cheapest path from `start` through the first `count` alignments; `end` is where the record ends.
 
     Returns its first node. Each node's `link` is the next, and the last one is novel sequence, with link -1.
@@ -149,10 +152,10 @@ def chain(chainer: Chainer, count: int, steps: Rows, start: int, end: int, last_
                 live -= 1
                 active[rank] = active[live]
                 continue
-            _pass_step(alignment, steps[alignment.cursor])
+            _pass_step(alignment, steps[alignment.cursor], chainer.indel_cost)
         more = alignment.cursor < alignment.step_stop
         alignment.next_event = steps[alignment.cursor].query if more else alignment.stop
-        node_count = _enter(chainer, live, index, node_count, novel, novel_cost, _log(source_size))
+        node_count = _enter(chainer, live, index, node_count, novel, novel_cost)
     node, following = novel, -1
     while node >= 0:
         nodes[node].link, following, node = following, node, nodes[node].link

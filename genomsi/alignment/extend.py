@@ -10,7 +10,7 @@ from genomsi.bits import greatest, least, low_bits, popcount
 from genomsi.kernels import helper
 from genomsi.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
 
-# Roughly the half bits that a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
+# Roughly what a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
 GENOME_SCORING = Scoring(match=4, mismatch=-5, gap_open=-18, gap_extend=-2, drop=70, streak=18)
 READ_SCORING = Scoring(match=2, mismatch=-5, gap_open=-2, gap_extend=-3, drop=36, streak=14)
 

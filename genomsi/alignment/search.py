@@ -12,8 +12,8 @@ from genomsi.alignment.candidates import Cluster, locate_hit, new_cluster, step_
 from genomsi.alignment.chain import MOST_ALIGNMENTS, Chainer, chain, new_chainer
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
 from genomsi.alignment.extend import Extender, has_room, new_extender
-from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, new_batch, seed_hash, tag_of
-from genomsi.arrays import Ints, Row, Rows, int_fields
+from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, seed_hash, tag_of
+from genomsi.arrays import Row, Rows, int_fields
 from genomsi.bits import as_word, greatest, least, prefetch
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.planes import Planes, copy_bases, match_length
@@ -23,8 +23,9 @@ from genomsi.sequence.source import Source
 
 _LAG = 128  # bases searched past a stretch before it is settled, since a later seed may still extend back over it
 _LOOKAHEAD = 12
-_PROBE_STEPS = 4  # inside an alignment, look for a better one only where this many steps
+_PROBE_STEPS = 4  # inside an alignment, look for a better one where this many steps
 _PROBE_BASES = 160  # lie within this many bases
+_PROBE_EVERY = 32  # and now and then anyway
 _LEAST_TANDEM = 64
 
 # Seeds are looked up from `at` until `probe_stop`. Query up to `pooled` has been offered to the pool.
@@ -35,7 +36,6 @@ class _Search(NamedTuple):
     state: Row
     seeds: SeedIndex
     source: Source
-    batch: Ints
 
 
 @helper
@@ -46,7 +46,8 @@ def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
         leader = cluster.alignments[cluster.state.furthest]
     index = step_from(steps, leader, state.at + k) + _PROBE_STEPS // 2
     while index + _PROBE_STEPS // 2 <= leader.step_stop:
-        if steps[index + _PROBE_STEPS // 2 - 1].query - steps[index - _PROBE_STEPS // 2].query < _PROBE_BASES:
+        spread = steps[index + _PROBE_STEPS // 2 - 1].query - steps[index - _PROBE_STEPS // 2].query
+        if spread < _PROBE_BASES or index % _PROBE_EVERY == 0:
             state.at = greatest(state.at, steps[index].query - (k + stride) // 2)
             state.probe_stop = state.at + stride
             return
@@ -61,11 +62,7 @@ def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
     while at < stop:
         prefetch(index.table, bucket_of(index, seed_hash(index, query, least(at + _LOOKAHEAD, stop))))
         hashed = seed_hash(index, query, at)
-        bucket, tag, found = bucket_of(index, hashed), tag_of(index, hashed), False
-        for slot in range(BUCKET):
-            entry = as_word(index.table[np.uint64(bucket + slot)])
-            found |= (entry != 0) & (entry & ((1 << index.tag_bits) - 1) == tag)
-        if found:
+        if look_up(index, bucket_of(index, hashed), tag_of(index, hashed))[1]:
             break
         at += 1
     return at
@@ -86,7 +83,7 @@ def _grow_pool(search: _Search, out: Emitter) -> None:
             source.stops[-1] += count
     state.pooled, state.pooled_segments = out.state.done, out.state.segments
     first = greatest(slot_stop - index.k + 1, source.starts[-1])
-    add_seeds(index, source.planes, first, source.stops[-1] - index.k + 1, 0, len(index.table), search.batch)
+    add_seeds(index, source.planes, first, source.stops[-1] - index.k + 1)
 
 
 @helper
@@ -114,10 +111,11 @@ def _try_tandem(search: _Search, out: Emitter, source_at: int, end: int) -> bool
 def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter) -> None:
     state, index = search.state, search.seeds
     hashed = seed_hash(index, out.query, state.at)
-    for slot in range(bucket_of(index, hashed), bucket_of(index, hashed) + BUCKET):
-        entry = as_word(index.table[slot])
-        if entry and entry & ((1 << index.tag_bits) - 1) == tag_of(index, hashed):
-            position = (entry >> index.tag_bits) * index.stride
+    bucket = bucket_of(index, hashed)
+    tagged = look_up(index, bucket, tag_of(index, hashed))[1]
+    for slot in range(BUCKET):
+        if tagged >> slot & 1:
+            position = (as_word(index.table[bucket + slot]) >> index.tag_bits) * index.stride
             source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k, index.pattern)
             if not source_at:
                 continue
@@ -158,7 +156,7 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
             full = found.count + BUCKET > MOST_ALIGNMENTS or not has_room(work.steps, found.steps)
             if found.count and (finished or full or state.at > found.reach + _LAG):
                 diagonal = out.state.source_end - out.state.done
-                first_node = chain(chainer, found.count, work.steps, found.start, found.end, diagonal, len(planes) * 64)
+                first_node = chain(chainer, found.count, work.steps, found.start, found.end, diagonal)
                 add_path(out, planes, work.steps, chainer, first_node)
                 found.start = found.reach if full else greatest(found.start, out.state.done)
                 state.at = greatest(state.at, found.start)
@@ -184,8 +182,8 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
     if not bases:
         return script
     work = new_extender(bases, scoring)
-    chainer = new_chainer(len(work.steps))
+    chainer = new_chainer(len(work.steps), len(source.planes) * 64, scoring)
     out = new_emitter(script, query.planes, query.is_symbol, bases, kind)
-    search = _Search(np.zeros(1, _STATE)[0], index, source, new_batch())
+    search = _Search(np.zeros(1, _STATE)[0], index, source)
     _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
     return Script(out.segments[: out.state["segments"]].copy(), out.edits[: out.state["edits"]].copy())

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.bits import as_word, least, prefetch, reverse_bits, shift_right
+from genomsi.bits import bit_length, entries_matching, greatest, least, popcount, prefetch, reverse_bits, shift_right
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.sequence.planes import WORD, Planes, window
 
@@ -17,7 +17,9 @@ _DENSE_ENTRIES = 12_000_000  # beyond this the stride grows, up to _USUAL_STRIDE
 _USUAL_STRIDE = 32
 _SPACED_STRIDE = 4
 _MOST_ENTRIES = 1 << 28
-_BATCH = 64
+_REGIONS = 256
+_LARGEST_BATCH = 1 << 22
+_PREFETCHED = 24
 _MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
@@ -71,47 +73,75 @@ def tag_of(index: SeedIndex, hashed: int) -> int:
 
 
 @inlined
-def _insert(index: SeedIndex, bucket: int, entry: int) -> None:
-    used = copies = 0
-    for slot in range(BUCKET):  # without branches, which would be mispredicted
-        present = as_word(index.table[np.uint64(bucket + slot)])
-        used += present != 0
-        copies += (present != 0) & ((present ^ entry) & ((1 << index.tag_bits) - 1) == 0)
-    if used < BUCKET and copies < _MOST_COPIES:
-        index.table[bucket + used] = entry
+def look_up(index: SeedIndex, bucket: int, tag: int) -> tuple[int, int]:
+    """Masks of the bucket's entries that are filled, and of those with this tag."""
+    filled = entries_matching(index.table, bucket, -1, 0) ^ ((1 << BUCKET) - 1)
+    return filled, filled & entries_matching(index.table, bucket, (1 << index.tag_bits) - 1, tag)
+
+
+@inlined
+def _item(index: SeedIndex, planes: Planes, number: int) -> int:
+    """The bucket of the seed at `number * stride` above its entry, or -1 for poly-A."""
+    hashed = seed_hash(index, planes, number * index.stride)
+    return bucket_of(index, hashed) << 32 | number << index.tag_bits | tag_of(index, hashed) if hashed else -1
+
+
+@inlined
+def _insert(index: SeedIndex, item: int) -> None:
+    filled, tagged = look_up(index, item >> 32, item & ((1 << index.tag_bits) - 1))
+    if filled != (1 << BUCKET) - 1 and popcount(tagged) < _MOST_COPIES:
+        index.table[(item >> 32) + popcount(filled)] = item & 0xFFFFFFFF
 
 
 @helper
-def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int, lowest: int, highest: int, batch: Ints) -> None:
-    """Index the k-mers that begin in `start:stop` and hash into `table[lowest:highest]`.
-
-    Each bucket fills in order of position, however the table is shared out among threads.
-    """
-    number, last = -(-start // index.stride), -(-stop // index.stride)
-    while number < last:
-        count = 0
-        while count < _BATCH and number < last:
-            hashed = seed_hash(index, planes, number * index.stride)
-            bucket = bucket_of(index, hashed)
-            batch[count], batch[_BATCH + count] = bucket, number << index.tag_bits | tag_of(index, hashed)
-            count += (hashed != 0) & (lowest <= bucket) & (bucket < highest)
-            number += 1
-        for item in range(count):
-            prefetch(index.table, batch[item])
-        for item in range(count):
-            _insert(index, batch[item], batch[_BATCH + item])
-
-
-def new_batch() -> Ints:
-    return np.empty(2 * _BATCH, np.int64)
+def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int) -> None:
+    """Index the k-mers that begin in `start:stop`."""
+    for number in range(-(-start // index.stride), -(-stop // index.stride)):
+        item = _item(index, planes, number)
+        if item >= 0:
+            _insert(index, item)
 
 
 @kernel
-def _add_seeds(index: SeedIndex, planes: Planes, stop: int, lowest: int, highest: int, batch: Ints) -> None:
-    add_seeds(index, planes, WORD, stop, lowest, highest, batch)
+def _fill(index: SeedIndex, planes: Planes, stop: int, lowest: int, highest: int, items: Ints, ends: Ints) -> None:
+    """Fill `table[lowest:highest]`. Each bucket fills in order of position, however the table is shared out.
+
+    Seeds are sorted by region of the table a batch at a time: writes all over a large table miss the TLB, at ten
+    times the cost.
+    """
+    batch, shift = len(items) // 2, 32 + greatest(bit_length(len(index.table) // _REGIONS), 3)
+    number, last = -(-WORD // index.stride), -(-stop // index.stride)
+    while number < last:
+        count = 0
+        while count < batch and number < last:
+            item = items[count] = _item(index, planes, number)
+            count += (lowest <= item >> 32) & (item >> 32 < highest)
+            number += 1
+        for region in range(_REGIONS + 1):
+            ends[region] = batch if region == 0 else 0
+        for rank in range(count):
+            ends[(items[rank] >> shift) + 1] += 1
+        for region in range(_REGIONS):
+            ends[region + 1] += ends[region]
+        for rank in range(count):
+            region = items[rank] >> shift
+            items[ends[region]] = items[rank]
+            ends[region] += 1
+        for rank in range(batch, batch + count):
+            prefetch(index.table, items[least(rank + _PREFETCHED, batch + count - 1)] >> 32)
+            _insert(index, items[rank])
 
 
 def fill_share(index: SeedIndex, planes: Planes, stop: int, share: int = 0, shares: int = 1) -> None:
     """Fill one of `shares` parts of the table from `planes[:stop]`."""
     size = len(index.table)
-    _add_seeds(index, planes, stop, size * share // shares, size * (share + 1) // shares, new_batch())
+    items = np.empty(2 * min(max(size // shares // 24, 1 << 18), _LARGEST_BATCH), np.int64)
+    _fill(
+        index,
+        planes,
+        stop,
+        size * share // shares,
+        size * (share + 1) // shares,
+        items,
+        np.empty(_REGIONS + 1, np.int64),
+    )

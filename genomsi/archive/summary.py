@@ -69,6 +69,15 @@ def summarise(reader: ArchiveReader) -> ArchiveInfo:
     return ArchiveInfo(VERSION, sum(sample.original_bytes for sample in samples), reader.size, reference, samples)
 
 
+def stream_sizes(archive: ArchiveInfo) -> list[tuple[str, int]]:
+    """The bytes of each stream over all samples, largest first. They add up to the file's size."""
+    sizes: collections.Counter[str] = collections.Counter()
+    for sample in archive.samples:
+        sizes.update(sample.streams)
+    sizes["container"] += archive.stored_bytes - sizes.total()
+    return sizes.most_common()
+
+
 def info(archive: PathLike) -> ArchiveInfo:
     """Describe an archive. This needs no reference, and tests only the checksums of the index."""
     with open_archive(os.fspath(archive)) as reader:

@@ -1,8 +1,6 @@
 """An archive's description as text."""
 
-import collections
-
-from genomsi.archive.summary import ArchiveInfo
+from genomsi.archive.summary import ArchiveInfo, stream_sizes
 from genomsi.cli.terminal import printable
 from genomsi.errors import counted
 
@@ -34,7 +32,6 @@ def report(info: ArchiveInfo) -> str:
             "bits/base",
         )
     ]
-    streams: collections.Counter[str] = collections.Counter()
     for sample in info.samples:
         aligned = f"{sample.aligned_bases / sample.bases:.1%}" if sample.bases else "-"
         sizes = (f"{count:,}" for count in (sample.records, sample.bases))
@@ -42,9 +39,7 @@ def report(info: ArchiveInfo) -> str:
             f"{count:,}" for count in (sample.substitutions, sample.insertions, sample.deletions, sample.stored_bytes)
         )
         samples.append((printable(sample.name), sample.format, *sizes, aligned, *counts, f"{sample.bits_per_base:.4f}"))
-        streams.update(sample.streams)
-    streams["container"] += info.stored_bytes - streams.total()
-    shares = [(name, f"{size:,}", f"{size / info.stored_bytes:.1%}") for name, size in streams.most_common()]
+    shares = [(name, f"{size:,}", f"{size / info.stored_bytes:.1%}") for name, size in stream_sizes(info)]
     return "\n".join(
         [
             f"format {info.format_version}; {headline(info)}",

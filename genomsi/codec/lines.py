@@ -66,7 +66,7 @@ def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, stated: Ints,
                 count = greatest(expected // greatest(width, 1), 1)
             if not code_choice(coder, weights, _SAME_COUNT + told + role, row.count == count):
                 count = 1 + code_number(coder, weights, _COUNT + role * NUMBER_SIZE, row.count - 1)
-            if role == RESIDUES and width != expected:
+            if role == RESIDUES and (width != expected or width > wrap):
                 wrap = width
             expected -= least(width, size) * least(count, size)
         if width > size or count > size or (kind <= QUALITIES and not width and not fillers[role]):

@@ -1,6 +1,5 @@
 """Drawing an archive: edits and unaligned stretches along the records, and where the bytes went."""
 
-import collections
 import io
 
 import matplotlib
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from genomsi.archive.summary import ArchiveInfo
+from genomsi.archive.summary import ArchiveInfo, stream_sizes
 from genomsi.errors import counted
 from genomsi.interop.tracks import SampleTracks
 
@@ -67,16 +66,8 @@ def _draw_tracks(axes: Axes, info: ArchiveInfo, samples: list[SampleTracks], is_
     axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
 
 
-def _stream_sizes(info: ArchiveInfo) -> list[tuple[str, int]]:
-    sizes: collections.Counter[str] = collections.Counter()
-    for sample in info.samples:
-        sizes.update(sample.streams)
-    sizes["container"] += info.stored_bytes - sizes.total()
-    return (+sizes).most_common()
-
-
 def _draw_bytes(axes: Axes, info: ArchiveInfo) -> None:
-    names, sizes = zip(*_stream_sizes(info), strict=True)
+    names, sizes = zip(*stream_sizes(info), strict=True)
     bars = axes.barh([name.replace("_", " ") for name in names], sizes, color=_EDITS)
     axes.bar_label(bars, [f"{size:,} ({size / info.stored_bytes:.1%})" for size in sizes], padding=3, fontsize=8)
     axes.set(xlim=(0, 1.2 * sizes[0]), ylim=(len(sizes) - 0.5, -0.5))
@@ -86,7 +77,7 @@ def _draw_bytes(axes: Axes, info: ArchiveInfo) -> None:
 
 def draw(info: ArchiveInfo, samples: list[SampleTracks], is_exact: bool, file_format: str) -> bytes:
     rows = sum(len(sample.tracks) for sample in samples)
-    heights = [max(rows * _ROW_INCHES, 1.2)] * bool(rows) + [len(_stream_sizes(info)) * _BAR_INCHES]
+    heights = [max(rows * _ROW_INCHES, 1.2)] * bool(rows) + [len(stream_sizes(info)) * _BAR_INCHES]
     with matplotlib.rc_context(_SETTINGS):
         figure = Figure((_WIDTH, sum(heights) + _MARGIN_INCHES * len(heights)), layout="constrained")
         panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]

@@ -71,14 +71,7 @@ def _exact(scripted: Scripted) -> _Block:
 def read_tracks(planner: Planner, sample: int, most_records: int) -> SampleTracks:
     """Exact counts if the planner is a decoder, and so has the reference; otherwise the stored estimate."""
     entry = planner.reader.samples[sample]
-    block_starts = offsets_of(np.array([block.bases for block in entry.blocks], np.int64))
-    titles, starts = [], []
-    for number, block in enumerate(entry.blocks):
-        if block.records:
-            outline = planner.outline(sample, number)
-            titles += outline.titles.split(b"\n")[:-1]
-            starts.append(block_starts[number] + offsets_of(outline.lengths)[1:-1])
-    offsets = np.concatenate([*starts, block_starts[-1:]])
+    block_starts, (titles, offsets) = planner.block_offsets(sample), planner.record_table(sample)
     lengths = np.diff(offsets)
     shown = sorted(record for record in np.argsort(-lengths, kind="stable")[:most_records] if lengths[record])
     if not shown:

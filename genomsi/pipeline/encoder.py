@@ -122,7 +122,7 @@ class Encoder:
             lengths = first[0].outline.lengths if first else np.zeros(1)
             kind = Kind.FASTA_READS if len(lengths) > _MANY_RECORDS and lengths.mean() < _SHORT_RECORD else Kind.GENOME
             parsers = itertools.chain([first.pop] * len(first), parsers)
-        source_planes, index = self._genome.source, self._genome.seed_index(self._workers)
+        index = self._genome.seed_index(self._workers)
 
         def align(parse: Callable[[], TextBlock]) -> AlignedBlock:
             block = parse()
@@ -130,10 +130,10 @@ class Encoder:
             blanks = packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK]
             scoring = GENOME_SCORING if kind == Kind.GENOME else READ_SCORING
             script = align_novel(
-                unaligned(block.outline.lengths, blanks), packed, source_planes, index, REFERENCE, scoring
+                unaligned(block.outline.lengths, blanks), packed, self._genome.source, index, REFERENCE, scoring
             )
             if kind == Kind.GENOME and index.stride > 1:
-                script = search_surroundings(script, packed, source_planes, scoring)
+                script = search_surroundings(script, packed, self._genome.source, scoring)
             return AlignedBlock(block.outline, block.size, block.qualities, packed, script)
 
         def metered() -> Iterator[AlignedBlock]:

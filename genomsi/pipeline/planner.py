@@ -3,12 +3,13 @@
 import contextlib
 import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from genomsi.archive.directory import Kind, Part, Stream
 from genomsi.archive.reader import ArchiveReader
-from genomsi.arrays import Rows
+from genomsi.arrays import Ints, Rows, offsets_of
 from genomsi.codec.segments import Bounds, decode_segments, record_exits
 from genomsi.errors import ArchiveError
 from genomsi.formats.block import Outline
@@ -20,6 +21,11 @@ from genomsi.pipeline.streams import (
 from genomsi.sequence.planes import Planes, new_planes, words_for
 from genomsi.sequence.script import POOL
 from genomsi.sequence.source import GUARD, lay_out
+
+
+class RecordTable(NamedTuple):
+    titles: list[bytes]
+    offsets: Ints  # where each record starts among the sample's bases, and where the last ends
 
 
 class StoredPool:
@@ -107,3 +113,16 @@ class Planner:
         with self._blaming(sample):
             data = self.reader.streams(sample, block, Part.BODY)[Stream.SEGMENTS]
             return outline, decode_segments(data, outline.lengths, mate.exits, self.bounds(sample, block))
+
+    def block_offsets(self, sample: int) -> Ints:
+        """Where each block starts among the sample's bases, and where the last ends."""
+        return offsets_of(np.array([block.bases for block in self.reader.samples[sample].blocks], np.int64))
+
+    def record_table(self, sample: int) -> RecordTable:
+        titles, starts, block_offsets = [], [], self.block_offsets(sample)
+        for number, block in enumerate(self.reader.samples[sample].blocks):
+            if block.records:
+                outline = self.outline(sample, number)
+                titles += outline.titles.split(b"\n")[:-1]
+                starts.append(block_offsets[number] + offsets_of(outline.lengths)[1:-1])
+        return RecordTable(titles, np.concatenate([*starts, block_offsets[-1:]]))

@@ -3,27 +3,22 @@
 import collections
 import functools
 import threading
-from typing import NamedTuple
 
 import numpy as np
 
 from genomsi.archive.directory import Kind, ancestors
-from genomsi.arrays import Ints, offsets_of
+from genomsi.arrays import Ints
 from genomsi.codec.panel import empty_panel, shared_ranges, with_sample
 from genomsi.errors import ArchiveError
 from genomsi.formats.block import RESIDUES
 from genomsi.pipeline.decoder import Decoder, Scripted
 from genomsi.pipeline.lineage import Primers
+from genomsi.pipeline.planner import RecordTable
 from genomsi.sequence.planes import Planes
 from genomsi.sequence.residues import Marks, unpack
 
 _CACHED_BLOCKS = 16
 _CACHED_EDITS = 4_000_000
-
-
-class RecordTable(NamedTuple):
-    titles: list[bytes]
-    offsets: Ints  # where each record starts among the sample's bases, and where the last ends
 
 
 def _overlaps(starts: Ints, stops: Ints, wanted_starts: Ints, wanted_reach: Ints) -> bool:
@@ -37,7 +32,7 @@ class RandomAccess:
     def __init__(self, decoder: Decoder, sample: int, uppercase: bool) -> None:
         self._decoder, self._sample, self._uppercase = decoder, sample, uppercase
         self._entry = decoder.reader.samples[sample]
-        self._block_offsets = offsets_of(np.array([block.bases for block in self._entry.blocks], np.int64))
+        self._block_offsets = decoder.block_offsets(sample)
         self._chain = [*ancestors(decoder.reader.samples, sample), sample]
         self._lock = threading.Lock()
         self._block = functools.lru_cache(_CACHED_BLOCKS)(self._decode_block)
@@ -55,13 +50,7 @@ class RandomAccess:
 
     @functools.cached_property
     def records(self) -> RecordTable:
-        titles, starts = [], []
-        for number, block in enumerate(self._entry.blocks):
-            if block.records:
-                outline = self._decoder.outline(self._sample, number)
-                titles += outline.titles.split(b"\n")[:-1]
-                starts.append(self._block_offsets[number] + offsets_of(outline.lengths)[1:-1])
-        return RecordTable(titles, np.concatenate([*starts, self._block_offsets[-1:]]))
+        return self._decoder.record_table(self._sample)
 
     def _block_at(self, position: int) -> int:
         return int(np.searchsorted(self._block_offsets, position, "right")) - 1

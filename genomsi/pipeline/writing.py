@@ -102,6 +102,7 @@ def _aligned_blocks(decoder: Decoder, sample: int, meter: Meter) -> Iterator[Ali
 
 
 def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str, job: Job) -> None:
+    job.genome.check()
     encoder, meter = Encoder(writer, label, job.genome, job.workers), Meter(job.progress, "merging", size)
     for path in archives:
         with open_archive(path) as reader:

@@ -94,11 +94,14 @@ class Genome:
         titles = self.arrays.titles.tobytes().split(b"\n")
         return [record_name(titles[index]) for index in self.arrays.file_order]
 
+    def _longest(self) -> tuple[tuple[int, int], ...]:
+        lengths, digests = self.arrays.lengths[:LISTED_RECORDS], self.arrays.digests[:LISTED_RECORDS]
+        return tuple(zip(lengths.tolist(), (digests & 0xFFFF).tolist(), strict=True))
+
     @cached_property
     def identity(self) -> Identity:
         lengths, digests = self.arrays.lengths, self.arrays.digests
-        listed = LISTED_RECORDS * (len(lengths) > 1)
-        longest = tuple(zip(lengths[:listed].tolist(), (digests[:listed] & 0xFFFF).tolist(), strict=True))
+        longest = self._longest() if len(lengths) > 1 else ()
         digest = xxhash.xxh3_64_intdigest(digests.data)
         return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), self.size, digest, longest)
 
@@ -110,12 +113,12 @@ class Genome:
         message = f"wrong reference: {archive} was made with {_describe(expected)}, but was given {_describe(own)}"
         if (own.records, own.bases) == (expected.records, expected.bases):
             message += "; the sizes agree but some bases differ"
-        if expected.longest and own.longest:
+        if expected.longest:
             lengths = {length for length, _ in expected.longest}
             differing = [
                 f"{self.names[rank]!r} "
                 + ("has other bases" if entry[0] in lengths else f"({entry[0]:,} bases) is unexpected")
-                for rank, entry in enumerate(own.longest)
+                for rank, entry in enumerate(self._longest())
                 if entry not in expected.longest and (entry[0] >= min(lengths) or expected.records <= LISTED_RECORDS)
             ]
             missing = sorted(lengths - set(self.arrays.lengths.tolist()), reverse=True)

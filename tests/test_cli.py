@@ -1,0 +1,159 @@
+import gzip
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pysam
+import pytest
+from xopen import xopen
+
+from tests.synthetic import CHROMOSOME, fasta, mutated
+
+TEXT = fasta(mutated(CHROMOSOME, seed=1))
+
+
+def test_the_main_job(lab, cli):
+    lab.write("in/a.fa.gz", gzip.compress(TEXT))
+    lab.write("in/b c.fa", TEXT)
+    lab.write("in/list.txt", "\ufeff# samples\r\n\r\nb c.fa \r\n".encode())
+    assert cli("compress", "-r", "reference.fa", "in/a.fa.gz", "--list", "in/list.txt", "-o", "x.msi") == (0, b"", "")
+    assert cli("decompress", "-r", "reference.fa", "x.msi", "-d", "new/out") == (0, b"", "")
+    assert {path.name: path.read_bytes() for path in (lab.folder / "new/out").iterdir()} == {
+        "a.fa": TEXT,
+        "b c.fa": TEXT,
+    }
+    assert cli("decompress", "-r", "reference.fa", "x.msi", "--sample", "b c", "-o", "-") == (0, TEXT, "")
+    assert cli("verify", "-r", "reference.fa", "x.msi")[1].startswith(b"OK: 2 samples")
+    info = json.loads(cli("info", "x.msi", "--json")[1])
+    assert info["stored_bytes"] == (lab.folder / "x.msi").stat().st_size
+    assert [sum(sample["streams"].values()) for sample in info["samples"]] == [
+        s["stored_bytes"] for s in info["samples"]
+    ]
+    assert b"bits/base" in cli("info", "x.msi")[1]
+
+
+def test_pipes_at_both_ends(lab):
+    archive, _ = lab.start("compress", "-r", "reference.fa", "-", "-o", "-", stdin=subprocess.PIPE).communicate(
+        gzip.compress(TEXT)
+    )
+    job = lab.start("decompress", "-r", "reference.fa", "-", "-o", "-", stdin=subprocess.PIPE)
+    assert job.communicate(archive)[0] == TEXT
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zst"])
+def test_the_output_is_compressed_as_its_name_says(lab, cli, small_blocks, suffix):
+    cli("decompress", "-r", "reference.fa", lab.compress(TEXT), "-o", f"x.fa.{suffix}")
+    with xopen(f"x.fa.{suffix}", "rb", format=suffix) as file:
+        assert file.read() == TEXT
+    if suffix == "gz":
+        pysam.faidx("x.fa.gz")
+        assert pysam.FastaFile("x.fa.gz").fetch("chr", 50_000).encode() == mutated(CHROMOSOME, seed=1)[50_000:]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compress -r reference.fa a.fa -o archive0.msi", "exists; use --force"),
+        ("compress -r reference.fa a.fa -o link.fa --force", "also an input"),
+        ("compress -r reference.fa a.fa -o reference.fa --force", "also an input"),
+        ("compress -r reference.fa a.fa -o missing/x.msi", "directory does not exist"),
+        ("compress -r reference.fa a.fa nothing.fa -o x.msi", "nothing.fa: No such file"),
+        ("compress -r nothing.fa a.fa -o x.msi", "nothing.fa: No such file"),
+        ("compress -r reference.fa . -o x.msi", "Is a directory"),
+        ("compress -r reference.fa archive0.msi -o x.msi", "it is a genomsi archive"),
+        ("compress -r - - -o x.msi", "only one input"),
+        ("decompress -r reference.fa archive0.msi -o x.fa", "2 samples cannot go to one file"),
+        ("decompress -r reference.fa archive0.msi -d .", "a.fa exists"),
+        ("decompress -r reference.fa archive0.msi -s a -o archive0.msi --force", "also an input"),
+        ("decompress -r reference.fa archive0.msi -s bb -d out", "did you mean 'b'"),
+        ("decompress -r a.fa archive0.msi -d out/deep", "wrong reference"),
+        ("decompress -r reference.fa a.fa -o x.fa", "not a genomsi archive"),
+        ("append -r a.fa archive0.msi link.fa", "wrong reference"),
+        ("append -r reference.fa x.msi a.fa", "cannot append to x.msi"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_changes_nothing(lab, cli, command, message):
+    lab.compress({"a.fa": TEXT, "b.fa": TEXT})
+    (lab.folder / "link.fa").symlink_to("a.fa")
+    before = lab.files()
+    status, out, err = cli(*command.split())
+    assert (status, out, err.count("\n")) == (1, b"", 1)
+    assert message in err
+    assert lab.files() == before
+    assert not (lab.folder / "out").exists()
+
+
+def test_force_replaces(lab, cli):
+    lab.write("x.fa", b"old")
+    assert cli("decompress", "-r", "reference.fa", lab.compress(TEXT), "-o", "x.fa", "--force")[0] == 0
+    assert (lab.folder / "x.fa").read_bytes() == TEXT
+
+
+def test_names_cannot_drive_the_terminal(lab, cli):
+    archive = lab.compress({os.fsdecode(b"\x1b[2J\xff\n.fa"): TEXT.replace(b">", b">\x1b]0;x\x07")})
+    shown = cli("info", archive)[1].decode() + cli("get", "-r", "reference.fa", archive, "chr")[2]
+    assert "\x1b" not in shown
+    assert r"\x1b[2J" in shown
+    assert json.loads(cli("info", archive, "--json")[1])["samples"][0]["name"].startswith("\x1b[2J")
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["compress", "--help"], ["info", "archive0.msi"]])
+def test_help_and_info_do_without_numba(lab, arguments):
+    lab.compress(TEXT)
+    command = [sys.executable, "-X", "importtime", "-m", "genomsi", *arguments]
+    imports = subprocess.run(command, cwd=lab.folder, capture_output=True, check=True).stderr
+    assert b"click" in imports
+    assert b"numba" not in imports
+
+
+def test_a_terminal_gets_a_progress_bar(lab):
+    lab.compress(TEXT)
+    ours, theirs = pty.openpty()
+    job = lab.start(
+        "compress", "-r", "reference.fa", "sample.fa", "-o", "x.msi", stderr=theirs, env={**os.environ, "TERM": "xterm"}
+    )
+    shown = b""
+    while b"ratio" not in shown and b"error" not in shown:
+        shown += os.read(ours, 4096)
+    assert job.communicate() and job.returncode == 0
+    assert b"compressing" in shown
+
+
+def test_a_closed_pipe_ends_quietly(lab):
+    archive = lab.compress(TEXT * 20)
+    with lab.start("decompress", "-r", "reference.fa", archive, "-o", "-") as job:
+        assert job.stdout.read(4) == b">chr"
+        job.stdout.close()
+        assert (job.stderr.read(), job.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize("command", ["compress -r reference.fa sample.fa", "decompress -r reference.fa archive0.msi"])
+def test_a_full_disk_leaves_the_old_file(lab, command):
+    lab.round_trip(TEXT)
+    lab.write("out", b"old")
+    before = lab.files()
+    job = lab.start(
+        *command.split(), "-o", "out", "-f", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
+    )
+    assert job.communicate()[1] == b"genomsi: error: cannot write out: File too large\n"
+    assert (job.returncode, lab.files()) == (1, before)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_no_archive(lab, number):
+    lab.compress(TEXT)
+    with lab.start("compress", "-r", "reference.fa", "-", "-o", "x.msi", stdin=subprocess.PIPE) as job:
+        while not list(lab.folder.glob(".genomsi-*")):
+            assert job.poll() is None
+            time.sleep(0.02)
+        job.send_signal(number)
+        assert job.wait() != 0
+        assert not (lab.folder / "x.msi").exists()
+        if number != signal.SIGKILL:
+            assert job.stderr.read() == b"genomsi: interrupted\n"
+            assert not list(lab.folder.glob(".genomsi-*"))
