@@ -169,4 +169,4 @@ def low_bits(count: int) -> int:
 def half_octaves(value: int) -> int:
     """A coarse logarithm for contexts: 0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 6, 7, ..."""
     length = bit_length(value)
-    return value if length < 2 else 2 * length - 2 + (value >> (length - 2) & 1)
+    return least(value, 2 * greatest(length, 2) - 2 + (shift_right(value, length - 2) & 1))

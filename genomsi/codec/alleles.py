@@ -8,7 +8,7 @@ from genomsi.arrays import Row
 from genomsi.bits import as_word, bit_length, greatest, least, low_bits
 from genomsi.codec import edit_model as tables
 from genomsi.codec.edit_model import EXTENTS, HINT_SIZE, HINTS, Model, distance_class, share_class
-from genomsi.codec.hazards import Window, neighbours
+from genomsi.codec.windows import neighbours
 from genomsi.coding.logistic import code_bit, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number_in
 from genomsi.coding.range_coder import Coder
@@ -21,20 +21,19 @@ _TRANSITION = 3  # the XOR of the two bases
 
 
 @helper
-def code_substitution(coder: Coder, model: Model, seen: Window, offset: int, edit: Row) -> bool:
+def code_substitution(coder: Coder, model: Model, seen: Row, offset: int, edit: Row) -> bool:
     """Code the new base into `edit`, and return whether it is a transition."""
-    facts = seen.facts
-    three, five = neighbours(facts, offset)
-    old = base_of(facts.low, facts.high, offset + 2)
+    three, five = neighbours(seen, offset)
+    old = base_of(seen.low, seen.high, offset + 2)
     change = old ^ base_of(edit.low, edit.high, 0)
     for node in range(2):
         contexts = (
             tables.BASE_3 + 2 * three + node,
-            tables.BASE_5 + 2 * (1024 * seen.by_phase[3 + offset % 3] + five) + node,
-            tables.BASE_RECENT + 2 * (4 * share_class(model.history.transitions, 16) + facts.density) + node,
-            tables.BASE_DISTANCE + 2 * (facts.after + distance_class(facts.distance + offset)) + node,
-            tables.BASE_HINT + 2 * (seen.hints[HINTS * offset] if facts.hinted else 0) + node,
-            (facts.site + 4 * offset if facts.site else tables.NO_SITE) + 2 + node,
+            tables.BASE_5 + 2 * (1024 * seen.frames[offset % 3] + five) + node,
+            tables.BASE_RECENT + 2 * (4 * share_class(model.history.transitions, 16) + seen.density) + node,
+            tables.BASE_DISTANCE + 2 * (seen.after + distance_class(seen.distance + offset)) + node,
+            tables.BASE_HINT + 2 * (as_word(seen.hints[HINTS * offset]) if seen.hinted else 0) + node,
+            (seen.site + 4 * offset if seen.site else tables.NO_SITE) + 2 + node,
         )
         chosen = code_bit(coder, model.weights, contexts, 1 if change == _TRANSITION - node else 0)
         if chosen:
@@ -77,24 +76,24 @@ def _code_inserted(coder: Coder, model: Model, source: Planes, edit: Row) -> Non
 
 
 @helper
-def _code_shape(coder: Coder, model: Model, seen: Window, offset: int, repeat: int, node: int, answer: bool) -> bool:
-    facts, hints = seen.facts, seen.hints
+def _code_shape(coder: Coder, model: Model, seen: Row, offset: int, repeat: int, node: int, answer: bool) -> bool:
+    hints = seen.hints
     contexts = (
         tables.SHAPE_PERIOD + 3 * (repeat // EXTENTS) + node,
         tables.SHAPE_CLASS + 3 * repeat + node,
-        tables.SHAPE_LOCAL + 3 * (facts.after + distance_class(facts.distance + offset)) + node,
-        tables.SHAPE_HINT + 3 * (hints[HINTS * offset] if facts.hinted else 0) + node,
-        tables.SHAPE_HINT + 3 * (HINT_SIZE + (hints[HINTS * offset + 1] if facts.hinted else 0)) + node,
-        tables.SHAPE_HINT + 3 * (2 * HINT_SIZE + (hints[HINTS * offset + 2] if facts.hinted else 0)) + node,
-        tables.SHAPE_3 + 3 * neighbours(facts, offset)[0] + node,
+        tables.SHAPE_LOCAL + 3 * (seen.after + distance_class(seen.distance + offset)) + node,
+        tables.SHAPE_HINT + 3 * (as_word(hints[HINTS * offset]) if seen.hinted else 0) + node,
+        tables.SHAPE_HINT + 3 * (HINT_SIZE + (as_word(hints[HINTS * offset + 1]) if seen.hinted else 0)) + node,
+        tables.SHAPE_HINT + 3 * (2 * HINT_SIZE + (as_word(hints[HINTS * offset + 2]) if seen.hinted else 0)) + node,
+        tables.SHAPE_3 + 3 * neighbours(seen, offset)[0] + node,
     )
     return code_bit(coder, model.weights, contexts, 1 if answer else 0) == 1
 
 
 @helper
-def code_indel(coder: Coder, model: Model, seen: Window, offset: int, source: Planes, edit: Row) -> None:
+def code_indel(coder: Coder, model: Model, seen: Row, offset: int, source: Planes, edit: Row) -> None:
     """Code the length and bases into `edit`, whose position is set."""
-    repeat = as_word(model.class_of[seen.classes[offset]])
+    repeat = as_word(seen.classes[offset])
     period, extent = greatest(repeat // EXTENTS, 1), repeat % EXTENTS
     next_low, next_high = window(source, edit.position)
     size = greatest(edit.length, -edit.length)
@@ -113,7 +112,7 @@ def code_indel(coder: Coder, model: Model, seen: Window, offset: int, source: Pl
             1 + code_number_in(coder, model.weights, tables.UNITS + inserts * NUMBER_SIZE, fine, size // period - 1)
         )
     else:
-        fine = tables.LENGTH_LOCAL + (2 * (4 * (extent > 1) + seen.facts.density) + inserts) * NUMBER_SIZE
+        fine = tables.LENGTH_LOCAL + (2 * (4 * (extent > 1) + seen.density) + inserts) * NUMBER_SIZE
         size = 1 + code_number_in(coder, model.weights, tables.LENGTH, fine, size - 1)
     edit.length = size if inserts else -size
     if not inserts:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields
-from genomsi.bits import half_octaves, least
+from genomsi.arrays import Bytes, Ints, Row, Rows
+from genomsi.bits import as_word, half_octaves, least
 from genomsi.coding.logistic import Layout
 from genomsi.coding.numbers import NUMBER_SIZE
+from genomsi.coding.range_coder import CERTAIN
 from genomsi.kernels import helper, inlined
 
 # Positions are coded a window at a time. One word then holds a window with all the neighbours its contexts need.
@@ -17,6 +18,7 @@ WINDOW = 56
 LONGEST_PERIOD = 6
 EXTENTS = 32
 CLASSES = (LONGEST_PERIOD + 1) * EXTENTS
+REPEAT_SUMS = 8 * 16  # how much of a window is in long runs, and how much in long repeats
 
 DISTANCES = 32
 HINTS = 3  # contexts per position from qualities or earlier samples, each below HINT_SIZE
@@ -25,24 +27,31 @@ _EVENT = 1 << 16
 EVEN_PHASE = _EVENT // 3
 _LIFETIMES = (32, 384, 3072, 16384)  # in bases, of the four decaying counts of edits
 LEVELS = 24
+_SPARSE_BELOW = 4 * _EVENT  # of the second count
+# Passing without an edit teaches the model little, so such lessons are saved up and given in lumps.
+LUMP = CERTAIN >> 2
 
 # Indels grow likelier with each base that repeats the one a period earlier. Rounded from gorilla against human.
 _PERIOD, _EXTENT = np.divmod(np.arange(CLASSES), EXTENTS)
 _SLIPPAGE = np.clip((_EXTENT - _PERIOD) * np.where(_PERIOD == 1, 1.25, 0.75) - 3, -2, 7)
+_LONG_SLIPPAGE = np.minimum(np.add(*np.divmod(np.arange(REPEAT_SUMS), 16)), 8) / 4
 
 layout = Layout()
 # Is there an edit in this window at all? Asked only where edits are sparse.
-GATE = layout.table(WINDOW + 1, trust=1, logit=-3)
+GATE = layout.table(2 * HINT_SIZE, trust=2, logit=-3)
 GATE_CPG = layout.table(16, trust=4)
-GATE_REPEAT = layout.table(4 * EXTENTS, trust=2, logit=np.clip(np.arange(4 * EXTENTS) % EXTENTS - 6, 0, 8) / 4)
-GATE_NEAR = layout.table(LEVELS * DISTANCES, trust=2)
+GATE_REPEAT = layout.table(REPEAT_SUMS, trust=2, logit=_LONG_SLIPPAGE)
+GATE_NEAR = layout.table(LEVELS * DISTANCES, trust=3)
 GATE_FAR = layout.table(LEVELS * LEVELS, trust=16)
-GATE_KNOWN = layout.table(HINT_SIZE, trust=8)
-# Hazards for a whole window: a table for substitutions, then one as large for indels.
-WINDOW_NEAR = layout.table(LEVELS * LEVELS, trust=4, logit=-5)
-_ = layout.table(LEVELS * LEVELS, trust=4, logit=-7)
-WINDOW_MID = layout.table(2 * LEVELS * LEVELS, trust=1)
+# If so, is the first an indel?
+KIND_REPEAT = layout.table(REPEAT_SUMS, trust=1, logit=2 * _LONG_SLIPPAGE - 3)
+KIND_CPG = layout.table(16, trust=8)
+KIND_DISTANCE = layout.table(2 * DISTANCES, trust=8)
+KIND_RECENT = layout.table(16, trust=4)
+# Hazards for a whole window, where edits are dense. Each table has a half for substitutions and one for indels.
+WINDOW_NEAR = layout.table(2 * LEVELS * LEVELS, trust=4, logit=np.repeat((-5, -7), LEVELS * LEVELS))
 WINDOW_KINDS = layout.table(2 * LEVELS * LEVELS, trust=6)
+WINDOW_KNOWN = layout.table(2 * HINT_SIZE, trust=2)
 # Hazards for one position.
 SUBSTITUTE_3 = layout.table(64, trust=3)
 SUBSTITUTE_3_LOCAL = layout.table(12 * 64, trust=16)
@@ -88,36 +97,47 @@ def _decay_table() -> Ints:
 
 
 _DECAY = _decay_table()
+# Exact below 16, then by half octaves.
+_DISTANCE_CLASS = np.repeat(np.arange(DISTANCES, dtype=np.uint8), [*[1] * 16, *(8 << (n // 2) for n in range(15)), 1])
 
-_HISTORY = int_fields(
-    "near", "mid", "far", "vast",  # decaying counts of edits
-    "distance",  # bases since the last edit
-    "after_indel",
-    "transitions", "indels",  # their running shares of recent substitutions, and of recent edits
-    "gate_debt",
-)  # fmt: skip
+_HISTORY = np.dtype(
+    [
+        *((name, np.int64) for name in ("near", "mid", "far", "vast")),  # decaying counts of edits
+        ("distance", np.int64),  # bases since the last edit
+        ("after_indel", np.int64),
+        ("transitions", np.int64),  # their running share of substitutions
+        ("indels", np.int64),  # their running share of edits
+        ("phases", np.int64, 3),  # the running share of substitutions at each source position modulo 3
+        ("gate_debt", np.int64),
+        ("debts", np.int64, 2),  # hazard of either kind that has passed without an update
+    ],
+    align=True,
+)
 
 
 class Model(NamedTuple):
     weights: Rows
     history: Row
-    phases: Ints  # the running share of substitutions at each source position modulo 3
-    debts: Ints  # hazard of either kind that has passed without an update
-    class_of: Bytes  # the identity, except to measure what the repeat classes are worth
+    class_of: Bytes  # empty, except to merge repeat classes and so measure what they are worth
 
 
 def new_weights(sites: int = 0) -> Rows:
     """An untrained model, with weights for each of the first `sites` positions of the reference."""
     weights = layout.weights()
     per_site = np.zeros(4 * sites, weights.dtype)
-    per_site["evidence"] = 1 << 23
+    per_site["evidence"] = CERTAIN // 2
     return np.concatenate((weights, per_site))
 
 
 def start_model(weights: Rows) -> Model:
     history = np.zeros(1, _HISTORY)
     history["transitions"] = _EVENT // 2
-    return Model(weights, history[0], np.empty(3, np.int64), np.zeros(2, np.int64), np.arange(CLASSES, dtype=np.uint8))
+    return Model(weights, history[0], np.empty(0, np.uint8))
+
+
+@inlined
+def is_sparse(history: Row) -> bool:
+    return history.mid < _SPARSE_BELOW
 
 
 @inlined
@@ -127,7 +147,7 @@ def level(count: int) -> int:
 
 @inlined
 def distance_class(distance: int) -> int:
-    return distance if distance < 16 else least(8 + half_octaves(distance), DISTANCES - 1)
+    return as_word(_DISTANCE_CLASS[np.uint64(least(distance, len(_DISTANCE_CLASS) - 1))])
 
 
 @inlined
@@ -145,7 +165,8 @@ def pass_bases(history: Row, count: int) -> None:
 
 
 @helper
-def note_phase(phases: Ints, position: int) -> None:
+def note_phase(history: Row, position: int) -> None:
+    phases = history.phases
     for phase in range(3):
         phases[phase] += (_EVENT * (phase == position % 3) - phases[phase]) >> 4
 

@@ -5,50 +5,55 @@ import numpy as np
 from genomsi.arrays import Row, Rows
 from genomsi.bits import least
 from genomsi.codec.alleles import code_indel, code_substitution
-from genomsi.codec.edit_model import EVEN_PHASE, SITES, WINDOW, Model, note_edit, note_phase, pass_bases
-from genomsi.codec.hazards import INDEL, Window, code_gate, code_position, is_sparse, new_window
+from genomsi.codec.edit_model import EVEN_PHASE, SITES, WINDOW, Model, is_sparse, note_edit, note_phase, pass_bases
+from genomsi.codec.gate import NO_EDIT, code_gate
+from genomsi.codec.hazards import INDEL, SUBSTITUTION, code_gated_position, code_open_position
 from genomsi.codec.hints import Hints, hint_qualities, hint_sites, pass_sites, summarise_sites
+from genomsi.codec.windows import new_window, see_history, see_repeats
 from genomsi.coding.range_coder import Coder, decoder, encoder, finish
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.planes import Planes, window
 from genomsi.sequence.script import EDIT, POOL, REFERENCE, Script, Sources
 
-_NONE_LEFT = 1 << 60
-
 
 @helper
 def _code_segment(
-    coder: Coder, model: Model, seen: Window, hints: Hints, number: int, segment: Row, edits: Rows, source: Planes
+    coder: Coder, model: Model, seen: Row, hints: Hints, number: int, segment: Row, edits: Rows, source: Planes
 ) -> None:
     """When decoding, the edits go in from `segment.first_edit`, and `edit_stop` is set."""
-    facts, history, decoding = seen.facts, model.history, coder.state.decoding
+    history, decoding = model.history, coder.state.decoding
     position, stop, index, drift = segment.start, segment.start + segment.span, segment.first_edit, 0
     site, site_stop = (
         (hints.site_offsets[number], hints.site_offsets[number + 1]) if len(hints.site_offsets) else (0, 0)
     )
     per_site = segment.kind == REFERENCE and SITES + 4 * stop <= len(model.weights)
-    facts.hinted, facts.summary = len(hints.qualities) or len(hints.site_offsets) or per_site, 0
-    model.phases[0] = model.phases[1] = model.phases[2] = EVEN_PHASE
+    seen.hinted, seen.summary = len(hints.qualities) or len(hints.site_offsets) or per_site, 0
+    history.phases[0] = history.phases[1] = history.phases[2] = EVEN_PHASE
     while position < stop:
-        size = facts.size = least(stop - position, WINDOW)
-        pending = not decoding and index < segment.edit_stop
-        found, known = edits[index].position - position if pending else _NONE_LEFT, 0
+        size = seen.size = least(stop - position, WINDOW)
+        seen.position, found, kind, known, sparse = position, size, NO_EDIT, 0, is_sparse(history)
+        if not decoding and index < segment.edit_stop and edits[index].position < position + size:
+            found, kind = edits[index].position - position, INDEL if edits[index].length else SUBSTITUTION
         if len(hints.site_offsets):
-            site = pass_sites(model, hints, site, site_stop, position)
-            known, facts.summary = summarise_sites(hints, site, site_stop, position, size)
-        if is_sparse(history) and not code_gate(coder, model, facts, source, position, 1 if found < size else 0):
-            found = size
-        else:
-            facts.low, facts.high = window(source, position - 2)
-            facts.site = SITES + 4 * position if per_site else 0
+            site = pass_sites(history, hints, site, site_stop, position)
+            known, seen.summary = summarise_sites(hints, site, site_stop, position, size)
+        if sparse:
+            kind = code_gate(coder, model, seen, source, kind)
+        if kind != NO_EDIT or not sparse:
+            seen.low, seen.high = window(source, position - 2)
+            seen.site = SITES + 4 * position if per_site else 0
+            see_history(history, seen)
+            if kind == INDEL or not sparse:
+                see_repeats(model, seen, source)
             if len(hints.qualities):
                 hint_qualities(seen, hints.qualities, segment, position - segment.start + drift)
             elif len(hints.site_offsets):
                 hint_sites(seen, hints, site, site_stop, position, known)
-            found, kind = code_position(
-                coder, model, seen, source, position, found, 1 if pending and edits[index].length else 0
-            )
+            if sparse:
+                found = code_gated_position(coder, model, seen, kind, found)
+            else:
+                kind, found = code_open_position(coder, model, seen, kind, found)
         pass_bases(history, found)
         position += found
         if found < size:
@@ -60,7 +65,7 @@ def _code_segment(
                 code_indel(coder, model, seen, found, source, edit)
             else:
                 is_transition = code_substitution(coder, model, seen, found, edit)
-                note_phase(model.phases, position)
+                note_phase(history, position)
             note_edit(history, kind == INDEL, is_transition)
             position += 0 if edit.length > 0 else -edit.length or 1
             index, drift = index + 1, drift + edit.length
@@ -68,7 +73,7 @@ def _code_segment(
 
 
 @kernel
-def _code(coder: Coder, model: Model, seen: Window, hints: Hints, script: Script, sources: Sources) -> int:
+def _code(coder: Coder, model: Model, seen: Row, hints: Hints, script: Script, sources: Sources) -> int:
     count = 0
     for number in range(len(script.segments)):
         segment = script.segments[number]

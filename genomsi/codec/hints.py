@@ -6,9 +6,8 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row
 from genomsi.bits import as_word, greatest, half_octaves, least, low_bits, popcount
-from genomsi.codec.edit_model import HINTS, Model, note_phase
-from genomsi.codec.hazards import Window
-from genomsi.kernels import helper
+from genomsi.codec.edit_model import HINTS, note_phase
+from genomsi.kernels import helper, inlined
 
 # What a known site near a position is like.
 ABSENT, CARRIED, SUBSTITUTION_LACKED, INDEL_LACKED = range(4)
@@ -27,18 +26,17 @@ def quality_hints(qualities: Bytes) -> Hints:
 
 
 @helper
-def hint_qualities(seen: Window, qualities: Bytes, segment: Row, done: int) -> None:
+def hint_qualities(seen: Row, qualities: Bytes, segment: Row, done: int) -> None:
     """Hint each position with the qualities around its base, were there no further edit after `done` bases."""
     first, last = segment.position, segment.position + segment.length - 1
     step, at = (-1, last - done) if segment.reverse else (1, first + done)
     before = as_word(qualities[least(greatest(at - step, first), last)]) - 33 & 63
     here = as_word(qualities[least(greatest(at, first), last)]) - 33 & 63
     after = as_word(qualities[least(greatest(at + step, first), last)]) - 33 & 63
-    for offset in range(seen.facts.size):
+    for offset in range(seen.size):
         later = as_word(qualities[least(greatest(at + 2 * step, first), last)]) - 33 & 63
         echoes = (
-            seen.facts.low >> offset + 2 ^ seen.facts.low >> offset + 3
-            | seen.facts.high >> offset + 2 ^ seen.facts.high >> offset + 3
+            seen.low >> offset + 2 ^ seen.low >> offset + 3 | seen.high >> offset + 2 ^ seen.high >> offset + 3
         ) & 3
         in_run = 0 if echoes & 1 else 1 if echoes else 2
         lowest = least(after, later) if in_run == 2 else after
@@ -48,17 +46,17 @@ def hint_qualities(seen: Window, qualities: Bytes, segment: Row, done: int) -> N
         before, here, after, at = here, after, later, at + step
 
 
-@helper
-def pass_sites(model: Model, hints: Hints, site: int, stop: int, position: int) -> int:
+@inlined
+def pass_sites(history: Row, hints: Hints, site: int, stop: int, position: int) -> int:
     """Move past the known sites before `position`, which tell of the codon phase as edits do."""
     while site < stop and hints.site_positions[site] < position:
         if hints.site_states[site] != INDEL_LACKED:
-            note_phase(model.phases, hints.site_positions[site])
+            note_phase(history, hints.site_positions[site])
         site += 1
     return site
 
 
-@helper
+@inlined
 def summarise_sites(hints: Hints, site: int, stop: int, position: int, size: int) -> tuple[int, int]:
     """A mask of the window's known sites, and a context from how many there are and how many the sample carries."""
     known = carried = 0
@@ -70,8 +68,8 @@ def summarise_sites(hints: Hints, site: int, stop: int, position: int, size: int
 
 
 @helper
-def hint_sites(seen: Window, hints: Hints, site: int, stop: int, position: int, known: int) -> None:
-    for offset in range(seen.facts.size):
+def hint_sites(seen: Row, hints: Hints, site: int, stop: int, position: int, known: int) -> None:
+    for offset in range(seen.size):
         state = ABSENT
         while site < stop and hints.site_positions[site] == position + offset:
             state = CARRIED if state == CARRIED else hints.site_states[site]
