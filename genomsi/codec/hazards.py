@@ -36,6 +36,14 @@ def _substitution_contexts(seen: Row, offset: int) -> tuple[int, ...]:
 
 
 @inlined
+def _isolated_contexts(seen: Row, offset: int) -> tuple[int, ...]:
+    """Far from other edits the rest tell next to nothing, and this is where a human genome spends its time."""
+    return tables.SUBSTITUTE_3 + neighbours(seen, offset)[0], tables.SUBSTITUTE_PHASE + seen.phases[
+        _MOD_3[np.uint64(offset)]
+    ]
+
+
+@inlined
 def _indel_contexts(seen: Row, offset: int) -> tuple[int, ...]:
     return (
         tables.INDEL_CLASS + as_word(seen.classes[np.uint64(offset)]),
@@ -83,6 +91,8 @@ def _nudge_all(weights: Rows, contexts: tuple[int, ...], error: int, evidence: i
 def _hazard(weights: Rows, seen: Row, offset: int, kind: int, logit: int) -> int:
     if kind == INDEL:
         logit += _sum(weights, _indel_contexts(seen, offset))
+    elif seen.isolated:
+        logit += _sum(weights, _isolated_contexts(seen, offset))
     else:
         logit += _sum(weights, _substitution_contexts(seen, offset))
     if seen.hinted:
@@ -94,6 +104,8 @@ def _hazard(weights: Rows, seen: Row, offset: int, kind: int, logit: int) -> int
 def _teach(weights: Rows, seen: Row, offset: int, kind: int, error: int, evidence: int) -> None:
     if kind == INDEL:
         _nudge_all(weights, _indel_contexts(seen, offset), error, evidence)
+    elif seen.isolated:
+        _nudge_all(weights, _isolated_contexts(seen, offset), error, evidence)
     else:
         _nudge_all(weights, _substitution_contexts(seen, offset), error, evidence)
     if seen.hinted:
@@ -118,7 +130,13 @@ def _learn(weights: Rows, history: Row, seen: Row, kind: int, passed: int, scale
 def code_gated_position(coder: Coder, model: Model, seen: Row, kind: int, found: int) -> int:
     """Code the offset of an edit that the gate has announced, in proportion to the hazards of its kind."""
     hazards, total = seen.hazards[kind * WINDOW :], 0
-    for offset in range(seen.size):
+    is_plain = seen.isolated and kind == SUBSTITUTION and not seen.hinted
+    for offset in range(seen.size if is_plain else 0):  # the next loop, less its branches
+        hazard = hazards[np.uint64(offset)] = squash(
+            _GATED_LOGIT + _sum(model.weights, _isolated_contexts(seen, offset))
+        )
+        total += hazard
+    for offset in range(0 if is_plain else seen.size):
         hazard = hazards[np.uint64(offset)] = _hazard(model.weights, seen, offset, kind, _GATED_LOGIT)
         total += hazard
     unit, start, decoding, low = coder.state.span // total, 0, coder.state.decoding, coder.state.low

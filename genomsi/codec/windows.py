@@ -4,7 +4,17 @@ import numpy as np
 
 from genomsi.arrays import Row
 from genomsi.bits import as_word, greatest, least, low_bits, shift_right, trailing_zeros
-from genomsi.codec.edit_model import DISTANCES, EXTENTS, HINTS, LONGEST_PERIOD, WINDOW, Model, level, share_class
+from genomsi.codec.edit_model import (
+    DISTANCES,
+    EXTENTS,
+    HINTS,
+    LONGEST_PERIOD,
+    WINDOW,
+    Model,
+    is_sparse,
+    level,
+    share_class,
+)
 from genomsi.kernels import helper, inlined
 from genomsi.sequence.planes import Planes
 from genomsi.sequence.repeats import Stretch, echoes_in, extent, stretch_at
@@ -16,7 +26,9 @@ _SEEN = np.dtype(
     [
         *((name, np.int64) for name in ("position", "size")),
         *((name, np.int64) for name in ("low", "high")),  # from two bases before the window
-        *((name, np.int64) for name in ("density", "local", "distance", "after")),  # contexts from the history
+        *(
+            (name, np.int64) for name in ("density", "local", "distance", "after", "isolated")
+        ),  # contexts from the history
         *((name, np.int64) for name in ("hinted", "summary")),  # whether there are hints, and one for the whole window
         ("site", np.int64),  # the first per-position weight, or 0
         ("phases", np.int64, 3),  # by offset modulo 3
@@ -68,6 +80,7 @@ def see_history(history: Row, seen: Row) -> None:
     seen.density = least(greatest(level(history.mid) - 6, 0) // 3, 3)
     seen.local = 3 * seen.density + (history.transitions > _CLEAR_MAJORITY) + (history.transitions > _NEARLY_ALL)
     seen.distance, seen.after = history.distance, (2 * seen.density + history.after_indel) * DISTANCES
+    seen.isolated = is_sparse(history) and history.distance >= WINDOW
     leading = 1 if history.phases[1] > history.phases[0] else 0
     leading = 2 if history.phases[2] > history.phases[leading] else leading
     for offset in range(3):
