@@ -1,9 +1,10 @@
 """Names for the array types that pass between stages."""
 
+import threading
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Ints: TypeAlias = NDArray[np.int64]
@@ -28,3 +29,20 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     """All of `range(start, stop)` for each pair, end to end."""
     offsets = offsets_of(stops - starts)
     return np.repeat(starts - offsets[:-1], stops - starts) + np.arange(offsets[-1])
+
+
+_scratch = threading.local()
+
+
+def scratch(*shapes: tuple[int, DTypeLike]) -> list[Rows]:
+    """Room for a kernel's outputs at their worst-case counts, valid until this thread's next call. Copy what is used.
+
+    Little of it is ever touched, and mapping that much afresh for every block takes a tenth of all time.
+    """
+    buffers, arrays = _scratch.__dict__, []
+    for slot, (count, dtype) in enumerate(shapes):
+        size = int(count) * np.dtype(dtype).itemsize
+        if len(buffers.get(str(slot), ())) <= size:
+            buffers[str(slot)] = np.empty(size + size // 16 + 1, np.uint8)
+        arrays.append(buffers[str(slot)][:size].view(dtype))
+    return arrays

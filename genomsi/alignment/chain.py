@@ -41,8 +41,8 @@ class Chainer(NamedTuple):
     indel_cost: int  # beyond that of a substitution
 
 
-def new_chainer(steps: int, addresses: int, scoring: Scoring) -> Chainer:
-    nodes = np.empty(2 * (steps + MOST_ALIGNMENTS) + 1, NODE)
+def new_chainer(nodes: Rows, addresses: int, scoring: Scoring) -> Chainer:
+    """`nodes` needs room for two at each step and each end of an alignment."""
     indel_cost = 3 * _BIT * (scoring.mismatch - scoring.gap_open - scoring.gap_extend) // (2 * scoring.match)
     order, active = np.empty(MOST_ALIGNMENTS, np.int64), np.empty(_MOST_ACTIVE, np.int64)
     return Chainer(

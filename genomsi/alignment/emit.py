@@ -10,7 +10,8 @@ from genomsi.arrays import Ints, Row, Rows, int_fields
 from genomsi.bits import least, low_bits
 from genomsi.kernels import helper
 from genomsi.sequence.planes import Planes, base_at, base_of, stranded_window
-from genomsi.sequence.script import EDIT, MAX_INSERTION, NOVEL, SEGMENT, Script, put_edit
+from genomsi.sequence.residues import Packed
+from genomsi.sequence.script import MAX_INSERTION, NOVEL, Script, put_edit
 
 _LONGEST_JOINED_DELETION = 1000
 _MOST_DELETED_PER_MATCH = 16  # a decoder refuses a block that spans far more source than it has bases
@@ -28,13 +29,11 @@ class Emitter(NamedTuple):
     is_symbol: Ints
 
 
-def new_emitter(script: Script, query: Planes, is_symbol: Ints, novel_bases: int, kind: int) -> Emitter:
-    """An emitter that starts with the script's edits, and has room to align `novel_bases` as segments of `kind`."""
+def new_emitter(room: Script, edits_kept: int, query: Packed, kind: int) -> Emitter:
+    """An emitter of segments of `kind`, whose edits go after the first `edits_kept`."""
     state = np.zeros(1, _STATE)
-    state["edits"], state["kind"] = len(script.edits), kind
-    edits = np.empty(len(script.edits) + novel_bases, EDIT)
-    edits[: len(script.edits)] = script.edits
-    return Emitter(state[0], np.empty(3 * len(script.segments) + novel_bases // 3, SEGMENT), edits, query, is_symbol)
+    state["edits"], state["kind"] = edits_kept, kind
+    return Emitter(state[0], room.segments, room.edits, query.planes, query.is_symbol)
 
 
 @helper

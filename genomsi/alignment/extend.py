@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.alignment.banded import STEP, Matrix, Scoring, fill, new_matrix, put_step, trace_back
+from genomsi.alignment.banded import Matrix, Scoring, fill, new_matrix, put_step, trace_back
 from genomsi.arrays import Bytes, Rows
 from genomsi.bits import greatest, least, low_bits, popcount
 from genomsi.kernels import helper
@@ -29,8 +29,11 @@ class Extender(NamedTuple):
     scoring: Scoring
 
 
-def new_extender(bases: int, scoring: Scoring) -> Extender:
-    steps = np.empty(min(bases + 4 * _COLUMNS, _MOST_STEPS), STEP)
+def step_capacity(bases: int) -> int:
+    return min(bases + 4 * _COLUMNS, _MOST_STEPS)
+
+
+def new_extender(steps: Rows, scoring: Scoring) -> Extender:
     query_codes, source_codes = np.zeros((2, _COLUMNS + WORD), np.uint8)
     return Extender(steps, new_matrix(_ROWS, _COLUMNS, _COLUMNS), query_codes, source_codes, scoring)
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.alignment.banded import Scoring
+from genomsi.alignment.banded import STEP, Scoring
 from genomsi.alignment.candidates import Cluster, locate_hit, new_cluster, step_from, try_hit
-from genomsi.alignment.chain import MOST_ALIGNMENTS, Chainer, chain, new_chainer
+from genomsi.alignment.chain import MOST_ALIGNMENTS, NODE, Chainer, chain, new_chainer
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
-from genomsi.alignment.extend import Extender, has_room, new_extender
+from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, seed_hash, tag_of
-from genomsi.arrays import Row, Rows, int_fields
+from genomsi.arrays import Row, Rows, int_fields, scratch
 from genomsi.bits import as_word, greatest, least, prefetch
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.planes import Planes, copy_bases, match_length
 from genomsi.sequence.residues import Packed
-from genomsi.sequence.script import NOVEL, POOL, TANDEM, Script
+from genomsi.sequence.script import EDIT, NOVEL, POOL, SEGMENT, TANDEM, Script
 from genomsi.sequence.source import Source
 
 _LAG = 128  # bases searched past a stretch before it is settled, since a later seed may still extend back over it
@@ -181,9 +181,16 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
     bases = novel_bases(script)
     if not bases:
         return script
-    work = new_extender(bases, scoring)
-    chainer = new_chainer(len(work.steps), len(source.planes) * 64, scoring)
-    out = new_emitter(script, query.planes, query.is_symbol, bases, kind)
+    most_steps = step_capacity(bases)
+    segments, edits, steps, nodes = scratch(
+        (3 * len(script.segments) + bases // 3, SEGMENT),
+        (len(script.edits) + bases, EDIT),
+        (most_steps, STEP),
+        (2 * (most_steps + MOST_ALIGNMENTS) + 1, NODE),
+    )
+    work, chainer = new_extender(steps, scoring), new_chainer(nodes, len(source.planes) * 64, scoring)
+    edits[: len(script.edits)] = script.edits
+    out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
     search = _Search(np.zeros(1, _STATE)[0], index, source)
     _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
     return Script(out.segments[: out.state["segments"]].copy(), out.edits[: out.state["edits"]].copy())

@@ -1,6 +1,7 @@
 """The process around a command: every way of ending gives one message and an exit status."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import signal
@@ -17,6 +18,7 @@ from genomsi.progress import log
 
 _FAILED = 1
 _SIGNALLED = 128
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Stopped(BaseException):
@@ -56,6 +58,15 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
+def _keep_freed_memory() -> None:
+    """Every block needs the same few megabytes, which glibc would hand back and fault in again each time."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
 def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
@@ -63,6 +74,7 @@ def main() -> NoReturn:
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start idle threads for every core
+    _keep_freed_memory()
     status = run(sys.argv[1:])
     with contextlib.suppress(OSError):
         sys.stdout.flush()

@@ -1,8 +1,6 @@
 """The edits of a block: walk each segment's source, coding where the next edit is and then what it does."""
 
-import numpy as np
-
-from genomsi.arrays import Row, Rows
+from genomsi.arrays import Row, Rows, scratch
 from genomsi.bits import least
 from genomsi.codec.alleles import code_indel, code_substitution
 from genomsi.codec.edit_model import EVEN_PHASE, SITES, WINDOW, Model, is_sparse, note_edit, note_phase, pass_bases
@@ -94,6 +92,6 @@ def encode_edits(script: Script, sources: Sources, hints: Hints, model: Model) -
 
 
 def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, model: Model) -> Script:
-    script = Script(segments.copy(), np.empty(segments["length"].sum(), EDIT))
+    script = Script(segments.copy(), *scratch((segments["length"].sum(), EDIT)))
     count = _code(decoder(data), model, new_window(), hints, script, sources)
     return Script(script.segments, script.edits[:count].copy())

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from genomsi.arrays import Ints, Rows
+from genomsi.arrays import Ints, Rows, scratch
 from genomsi.bits import greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
@@ -92,5 +92,5 @@ def encode_lines(lines: Rows, titles: bytes, size: int) -> bytes:
 
 def decode_lines(data: bytes, titles: bytes, size: int) -> Rows:
     """The rows of a text of `size` bytes."""
-    lines = np.empty(size, LINES)
+    (lines,) = scratch((size, LINES))
     return lines[: _run(decoder(data), lines, titles, size)].copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from genomsi.arrays import Ints, Rows
+from genomsi.arrays import Ints, Rows, scratch
 from genomsi.bits import bit_length, greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_number_in, code_signed, code_symbol
@@ -56,7 +56,7 @@ def encode_symbols(runs: Rows, bases: int) -> bytes:
 
 
 def decode_symbols(data: bytes, bases: int) -> Rows:
-    runs = np.empty(bases, SYMBOL_RUN)
+    (runs,) = scratch((bases, SYMBOL_RUN))
     return runs[: _code_symbols(decoder(data), _symbol_layout.weights(), runs, bases)].copy()
 
 
@@ -112,5 +112,5 @@ def encode_mask(toggles: Ints, predicted: Ints, bases: int) -> bytes:
 
 
 def decode_mask(data: bytes, predicted: Ints, bases: int) -> Ints:
-    toggles = np.empty(bases, np.int64)
+    (toggles,) = scratch((bases, np.int64))
     return toggles[: _code_mask(decoder(data), _mask_layout.weights(), toggles, predicted, bases)].copy()

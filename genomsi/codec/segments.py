@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of
+from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
 from genomsi.bits import bit_length, greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number_in, code_signed, code_symbol
@@ -156,7 +156,7 @@ def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds) 
 
 def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds) -> Rows:
     """Segments with everything but their edits."""
-    segments = np.empty(lengths.sum(), SEGMENT)
+    (segments,) = scratch((lengths.sum(), SEGMENT))
     return segments[: _run(decoder(data), segments, lengths, mates, bounds)].copy()
 
 

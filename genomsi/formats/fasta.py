@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, Rows
+from genomsi.arrays import Bytes, Rows, scratch
 from genomsi.bits import LANES, bytes_below, bytes_matching, copy_lanes, least, trailing_zeros
 from genomsi.errors import InputError
 from genomsi.formats.block import (
@@ -58,8 +58,8 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
 
 def parse(text: bytearray, size: int) -> TextBlock:
     """Parse `text[:size]`, which has 64 bytes to spare."""
-    residues, titles, comments = (np.empty(size + LANES, np.uint8) for _ in range(3))
-    lines = np.empty(size, LINES)
+    residues = np.empty(size + LANES, np.uint8)
+    lines, titles, comments = scratch((size, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
     counts = _parse(np.frombuffer(text, np.uint8), size, residues, titles, comments, lines)
     outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
     return TextBlock(outline, residues[: counts[0] + LANES], np.empty(0, np.uint8), size)

@@ -96,8 +96,8 @@ def _named_errors(label: str) -> Iterator[None]:
 class TextInput:
     """The plain text of a FASTA or FASTQ file, read in buffers that parsers may keep."""
 
-    def __init__(self, stream: IO[bytes], label: str) -> None:
-        self.label = label
+    def __init__(self, stream: IO[bytes], label: str, digested: bool = True) -> None:
+        self.label, self._digested = label, digested
         self.digest = xxhash.xxh3_64()
         with _named_errors(self.label):
             self._raw, self._stream = _decompressed(stream)
@@ -121,7 +121,8 @@ class TextInput:
         return buffer, min(size, wanted)
 
     def consume(self, count: int) -> None:
-        self.digest.update(memoryview(self._buffer)[self._start : self._start + count])
+        if self._digested:
+            self.digest.update(memoryview(self._buffer)[self._start : self._start + count])
         self._start += count
 
     def first_line(self) -> bytes:
@@ -145,13 +146,13 @@ class TextInput:
 
 
 @contextlib.contextmanager
-def open_text(path: str) -> Iterator[TextInput]:
+def open_text(path: str, digested: bool = True) -> Iterator[TextInput]:
     """Open a sequence file, or standard input for `-`."""
     if path == "-":
-        yield TextInput(sys.stdin.buffer, "standard input")
+        yield TextInput(sys.stdin.buffer, "standard input", digested)
         return
     with open_binary(path) as stream:
-        yield TextInput(stream, path)
+        yield TextInput(stream, path, digested)
 
 
 def open_binary(path: str) -> IO[bytes]:

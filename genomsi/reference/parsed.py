@@ -1,6 +1,7 @@
 """A FASTA reference as arrays, in an order that depends on its bases alone: longest record first, then by digest."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ from genomsi.formats import fasta
 from genomsi.formats.block import TextBlock
 from genomsi.formats.inputs import open_text, stored_size
 from genomsi.progress import Meter, Progress
-from genomsi.sequence.planes import Planes, copy_stretches, new_planes, words_for
+from genomsi.sequence.planes import WORD, Planes, copy_stretches, new_planes, words_for
 from genomsi.sequence.residues import SYMBOL_RUN, Marks, pack
 from genomsi.sequence.source import lay_out
 from genomsi.workers import Workers
+
+_PIECES_PER_SLAB = 32  # large arrays get huge pages, which are much quicker to fault in
 
 
 class Arrays(NamedTuple):
@@ -45,12 +48,17 @@ def _parse_piece(parse: Callable[[], TextBlock]) -> _Piece:
 
 
 def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list[_Piece]:
-    pieces, meter = [], Meter(progress, "reading reference", stored_size(path))
-    with open_text(path) as source:
+    pieces, meter, slab = [], Meter(progress, "reading reference", stored_size(path)), np.empty(0, np.int64)
+    with open_text(path, digested=False) as source:
         if source.is_fastq:
             raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")
         for piece in workers.map(_parse_piece, fasta.read_blocks(source)):
-            pieces.append(piece)
+            size = len(piece.planes)
+            if len(slab) < size:
+                slab = np.empty(size * min(len(pieces) + 1, _PIECES_PER_SLAB), np.int64)
+            slab[:size] = piece.planes
+            pieces.append(piece._replace(planes=slab[:size]))
+            slab = slab[size:]
             meter.advance(source.newly_read())
     return pieces
 
@@ -83,16 +91,30 @@ def _gather_runs(pieces: list[_Piece], offsets: Ints) -> tuple[tuple[Rows, Ints]
     return _by_record(np.concatenate(symbols), offsets), _by_record(np.concatenate(lower_case), offsets)
 
 
-def _move_into(planes: Planes, pieces: list[_Piece], offsets: Ints, starts: Ints) -> None:
+def _move_into(planes: Planes, pieces: list[_Piece], offsets: Ints, starts: Ints, workers: Workers) -> None:
     """Copy each record to its start, letting go of the pieces on the way so that the bases are held about once."""
-    stop = int(offsets[-1])
-    while pieces:
-        piece = pieces.pop()
+    shared_words = threading.Lock()
+
+    def taken() -> Iterator[tuple[_Piece, int]]:
+        first = int(offsets[-1])
+        while pieces:
+            first -= int(pieces[-1].lengths.sum())
+            yield pieces.pop(), first
+
+    def move(item: tuple[_Piece, int]) -> None:
+        piece, first = item
         lengths = piece.lengths[piece.lengths > 0]
         within = offsets_of(lengths)[:-1]
-        stop -= int(lengths.sum())
-        records = np.searchsorted(offsets, stop + within, "right") - 1
-        copy_stretches(planes, starts[records] + stop + within - offsets[records], piece.planes, within, lengths)
+        records = np.searchsorted(offsets, first + within, "right") - 1
+        places = starts[records] + first + within - offsets[records]
+        head = np.minimum(-places % WORD, lengths)
+        tail = lengths - (lengths - head) % WORD
+        copy_stretches(planes, places + head, piece.planes, within + head, tail - head)
+        with shared_words:  # the next piece may be writing the rest of these
+            copy_stretches(planes, places, piece.planes, within, head)
+            copy_stretches(planes, places + tail, piece.planes, within + tail, lengths - tail)
+
+    list(workers.map(move, taken()))
 
 
 def _words(planes: Planes, start: int, length: int) -> Planes:
@@ -134,7 +156,7 @@ def parse_reference(path: str, workers: Workers, progress: Progress | None) -> A
     if places[-1] > limits.MAX_REFERENCE_BASES:
         raise InputError(f"the reference {path} has more than {limits.MAX_REFERENCE_BASES:,} bases")
     starts[order], planes = places[:-1], new_planes(int(places[-1]))
-    _move_into(planes, pieces, offsets, starts)
+    _move_into(planes, pieces, offsets, starts, workers)
 
     digests, bounds = np.empty(len(lengths), np.uint64), np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
     for record, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):

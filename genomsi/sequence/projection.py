@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows
+from genomsi.arrays import Ints, Row, Rows, scratch
 from genomsi.bits import greatest, least
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.script import REFERENCE, Script
@@ -25,13 +25,13 @@ def _offsets(segment: Row, edits: Rows, mask: Ints, out: Ints) -> int:
 
 
 @kernel
-def _project(script: Script, mask: Ints, scratch: Ints, out: Ints) -> int:
+def _project(script: Script, mask: Ints, offsets: Ints, out: Ints) -> int:
     count = 0
     for segment in script.segments:
-        found = _offsets(segment, script.edits, mask, scratch) if segment.kind == REFERENCE else 0
+        found = _offsets(segment, script.edits, mask, offsets) if segment.kind == REFERENCE else 0
         for index in range(found):
             toggle = segment.position + (
-                segment.length - scratch[found - 1 - index] if segment.reverse else scratch[index]
+                segment.length - offsets[found - 1 - index] if segment.reverse else offsets[index]
             )
             if count and out[count - 1] >= toggle:  # two toggles in one place cancel
                 count -= 1
@@ -43,6 +43,7 @@ def _project(script: Script, mask: Ints, scratch: Ints, out: Ints) -> int:
 
 def project(script: Script, mask: Ints, bases: int) -> Ints:
     """The toggles that the block would have if it kept the reference's case. `mask` has an even count of toggles."""
-    scratch = np.empty(min(len(mask), int(script.segments["span"].max(initial=0)) + 2), np.int64)
-    out = np.empty(bases + 1, np.int64)
-    return out[: _project(script, mask, scratch, out)].copy()
+    out, offsets = scratch(
+        (bases + 1, np.int64), (min(len(mask), script.segments["span"].max(initial=0) + 2), np.int64)
+    )
+    return out[: _project(script, mask, offsets, out)].copy()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Rows, int_fields
+from genomsi.arrays import Bytes, Ints, Rows, int_fields, scratch
 from genomsi.bits import bytes_below, bytes_matching, greatest, least, low_bits, shift_right, trailing_zeros
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.sequence.planes import WORD, Planes, new_planes, to_bytes, words_for
@@ -86,7 +86,7 @@ def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]
 def pack(residues: Bytes, exact_case: bool = False) -> Packed:
     """Pack residues that end in 64 spare bytes. Unless `exact_case`, a gap or `*` does not break a lower-case run."""
     count = len(residues) - WORD
-    room = Marks(np.empty(count, SYMBOL_RUN), np.empty(count, np.int64), np.empty(count, np.int64))
+    room = Marks(*scratch((count, SYMBOL_RUN), (count, np.int64), (count, np.int64)))
     packed = Packed(new_planes(count), np.empty(words_for(count), np.int64), room, count)
     used = _pack(residues, packed, exact_case)
     return packed._replace(marks=Marks(*(array[:size].copy() for array, size in zip(room, used, strict=True))))
