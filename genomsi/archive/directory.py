@@ -17,8 +17,6 @@ DATA_SIZE_BYTES = 6
 CHECKSUM_BYTES = 4
 LISTED_RECORDS = 32
 _FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}\Z", re.DOTALL)
-# No modelled bit costs less than 2**-20 bits, so a few bytes cannot stand for novel sequence without end.
-_MOST_NOVEL_PER_BYTE = 1 << 23
 
 
 class Stream(enum.IntEnum):
@@ -133,7 +131,7 @@ class BlockEntry:
             raise ArchiveError("it uses a codec from a newer genomsi; upgrade to read it")
         streams = {stream: fields.varint() for stream in Stream if present >> stream & 1}
         block = cls(size, bases, records, novel, fields.fixed(4), streams)
-        if not size or novel > _MOST_NOVEL_PER_BYTE * (block.part_size(Part.NOVEL) + 1):
+        if not size or novel > limits.ITEMS_PER_BYTE * (block.part_size(Part.NOVEL) + 1):
             raise ArchiveError("the index holds an impossible block")
         return block
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows
+from genomsi.arrays import Ints, Row, Rows
 from genomsi.bits import as_word, half_octaves, least
 from genomsi.coding.logistic import Layout
 from genomsi.coding.numbers import NUMBER_SIZE
@@ -118,7 +118,6 @@ _HISTORY = np.dtype(
 class Model(NamedTuple):
     weights: Rows
     history: Row
-    class_of: Bytes  # empty, except to merge repeat classes and so measure what they are worth
 
 
 def new_weights(sites: int = 0) -> Rows:
@@ -132,7 +131,7 @@ def new_weights(sites: int = 0) -> Rows:
 def start_model(weights: Rows) -> Model:
     history = np.zeros(1, _HISTORY)
     history["transitions"] = _EVENT // 2
-    return Model(weights, history[0], np.empty(0, np.uint8))
+    return Model(weights, history[0])
 
 
 @inlined

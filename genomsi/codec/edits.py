@@ -8,7 +8,7 @@ from genomsi.codec.gate import NO_EDIT, code_gate
 from genomsi.codec.hazards import INDEL, SUBSTITUTION, code_gated_position, code_open_position
 from genomsi.codec.hints import Hints, hint_qualities, hint_sites, pass_sites, summarise_sites
 from genomsi.codec.windows import new_window, see_history, see_repeats
-from genomsi.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.coding.range_coder import Coder, decoder, encoder, finish, most_items
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.planes import Planes, window
@@ -43,7 +43,7 @@ def _code_segment(
             seen.site = SITES + 4 * position if per_site else 0
             see_history(history, seen)
             if kind == INDEL or not sparse:
-                see_repeats(model, seen, source)
+                see_repeats(seen, source)
             if len(hints.qualities):
                 hint_qualities(seen, hints.qualities, segment, position - segment.start + drift)
             elif len(hints.site_offsets):
@@ -88,10 +88,10 @@ def encode_edits(script: Script, sources: Sources, hints: Hints, model: Model) -
     """Code the script's edits, and train the model on them."""
     coder = encoder(256 * len(script.edits) + int(script.segments["span"].sum()))
     _code(coder, model, new_window(), hints, script, sources)
-    return finish(coder)
+    return finish(coder, len(script.edits))
 
 
 def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, model: Model) -> Script:
-    script = Script(segments.copy(), *scratch((segments["length"].sum(), EDIT)))
+    script = Script(segments.copy(), *scratch((most_items(data, segments["length"].sum()), EDIT)))
     count = _code(decoder(data), model, new_window(), hints, script, sources)
     return Script(script.segments, script.edits[:count].copy())

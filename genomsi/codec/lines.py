@@ -8,7 +8,7 @@ from genomsi.arrays import Ints, Rows, scratch
 from genomsi.bits import greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
-from genomsi.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.coding.range_coder import Coder, decoder, encoder, finish, most_items
 from genomsi.errors import ArchiveError
 from genomsi.formats.block import LINES, NEWLINE, PLUS_TITLE, QUALITIES, RESIDUES, TITLE
 from genomsi.kernels import kernel
@@ -87,10 +87,10 @@ def _run(coder: Coder, lines: Rows, titles: bytes, size: int) -> int:
 def encode_lines(lines: Rows, titles: bytes, size: int) -> bytes:
     coder = encoder(64 * len(lines))
     _run(coder, lines, titles, size)
-    return finish(coder)
+    return finish(coder, len(lines))
 
 
 def decode_lines(data: bytes, titles: bytes, size: int) -> Rows:
     """The rows of a text of `size` bytes."""
-    (lines,) = scratch((size, LINES))
+    (lines,) = scratch((most_items(data, size), LINES))
     return lines[: _run(decoder(data), lines, titles, size)].copy()

@@ -6,7 +6,7 @@ from genomsi.arrays import Ints, Rows, scratch
 from genomsi.bits import bit_length, greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_number_in, code_signed, code_symbol
-from genomsi.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.coding.range_coder import Coder, decoder, encoder, finish, most_items
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.residues import SYMBOL_RUN
@@ -52,11 +52,11 @@ def _code_symbols(coder: Coder, weights: Rows, runs: Rows, bases: int) -> int:
 def encode_symbols(runs: Rows, bases: int) -> bytes:
     coder = encoder(64 * len(runs))
     _code_symbols(coder, _symbol_layout.weights(), runs, bases)
-    return finish(coder)
+    return finish(coder, len(runs))
 
 
 def decode_symbols(data: bytes, bases: int) -> Rows:
-    (runs,) = scratch((bases, SYMBOL_RUN))
+    (runs,) = scratch((most_items(data, bases), SYMBOL_RUN))
     return runs[: _code_symbols(decoder(data), _symbol_layout.weights(), runs, bases)].copy()
 
 
@@ -108,9 +108,9 @@ def encode_mask(toggles: Ints, predicted: Ints, bases: int) -> bytes:
     """Code a mask's toggles, given `predicted` ones that may be few, wrong or none."""
     coder = encoder(64 * len(toggles))
     _code_mask(coder, _mask_layout.weights(), toggles, predicted, bases)
-    return finish(coder)
+    return finish(coder, len(toggles))
 
 
 def decode_mask(data: bytes, predicted: Ints, bases: int) -> Ints:
-    (toggles,) = scratch((bases, np.int64))
+    (toggles,) = scratch((most_items(data, bases), np.int64))
     return toggles[: _code_mask(decoder(data), _mask_layout.weights(), toggles, predicted, bases)].copy()

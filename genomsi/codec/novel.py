@@ -123,7 +123,7 @@ def _run(coder: Coder, planes: Planes, count: int) -> None:
 def encode_novel(planes: Planes, count: int) -> bytes:
     coder = encoder(8 * count)
     _run(coder, planes.copy(), count)
-    return finish(coder)
+    return finish(coder, count)
 
 
 def decode_novel(data: bytes, count: int) -> Planes:

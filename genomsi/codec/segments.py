@@ -8,7 +8,7 @@ from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
 from genomsi.bits import bit_length, greatest, least
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number_in, code_signed, code_symbol
-from genomsi.coding.range_coder import Coder, code_uniform, decoder, encoder, finish
+from genomsi.coding.range_coder import Coder, code_uniform, decoder, encoder, finish, most_items
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, kernel
 from genomsi.sequence.script import BLANK, NOVEL, POOL, REFERENCE, SEGMENT, TANDEM
@@ -110,6 +110,8 @@ def _code(coder: Coder, weights: Rows, exits: Rows, segments: Rows, lengths: Int
         if record < len(mates) and mates[record]:
             exits[0].source, exits[0].position = mates[record], position
         while position < record_stop:
+            if count == len(segments):
+                raise ArchiveError("there are too many segments")
             segment = segments[count]
             kind = code_symbol(coder, weights, _KIND, _KIND_AFTER + 8 * (previous * _KINDS + earlier), 3, segment.kind)
             if kind >= _KINDS:
@@ -121,7 +123,7 @@ def _code(coder: Coder, weights: Rows, exits: Rows, segments: Rows, lengths: Int
                 length = 1 + code_number_in(coder, weights, _LENGTH, table, segment.length - 1)
             segment.kind, segment.position, segment.length = kind, position, length
             if kind <= POOL:
-                # Reads that come in pairs alternate between a start anywhere and one near it.
+                # Interleaved pairs of reads alternate between a start anywhere and one near it.
                 after = previous if previous < _KINDS else _KINDS + (record & 1)
                 _code_source(
                     coder, weights, exits, segment, after, bounds.slot_stop if kind == POOL else bounds.reference_stop
@@ -151,12 +153,12 @@ def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds) 
     """`mates` is empty, or `record_exits` of the block that holds the other read of each pair."""
     coder = encoder(64 * len(segments))
     _run(coder, segments, lengths, mates, bounds)
-    return finish(coder)
+    return finish(coder, len(segments))
 
 
 def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds) -> Rows:
     """Segments with everything but their edits."""
-    (segments,) = scratch((lengths.sum(), SEGMENT))
+    (segments,) = scratch((most_items(data, lengths.sum()), SEGMENT))
     return segments[: _run(decoder(data), segments, lengths, mates, bounds)].copy()
 
 

@@ -10,7 +10,6 @@ from genomsi.codec.edit_model import (
     HINTS,
     LONGEST_PERIOD,
     WINDOW,
-    Model,
     is_sparse,
     level,
     share_class,
@@ -56,7 +55,7 @@ def _repeat_starts(stretch: Stretch, size: int, period: int, least_echoes: int) 
 
 
 @helper
-def see_repeats(model: Model, seen: Row, source: Planes) -> None:
+def see_repeats(seen: Row, source: Planes) -> None:
     """Give each position its repeat class: that of the longest repeat that starts there, the shortest period first."""
     classes, stretch = seen.classes, stretch_at(source, seen.position - 1)
     repeated = echoes_in(stretch, 1)
@@ -71,8 +70,6 @@ def see_repeats(model: Model, seen: Row, source: Planes) -> None:
             if length > as_word(classes[offset]) % EXTENTS:
                 classes[offset] = period * EXTENTS + length
             starts &= starts - 1
-    for offset in range(WINDOW if len(model.class_of) else 0):
-        classes[offset] = model.class_of[classes[offset]]
 
 
 @inlined

@@ -12,6 +12,7 @@ from genomsi.arrays import Bytes, Row, int_fields
 from genomsi.bits import as_word, greatest, least
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, inlined
+from genomsi.limits import ITEMS_PER_BYTE
 
 PROBABILITY_BITS = 24
 CERTAIN = 1 << PROBABILITY_BITS
@@ -38,8 +39,13 @@ def decoder(data: bytes) -> Coder:
     return Coder(np.array([(code, _FULL_SPAN, _WINDOW_BYTES, 1)], _STATE)[0], np.frombuffer(bytearray(data), np.uint8))
 
 
-def finish(coder: Coder) -> bytes:
-    """The shortest bytes that decode to what was encoded, given that a decoder reads zeros past the end."""
+def most_items(data: bytes, limit: int) -> int:
+    """How many items a stream may hold: as many as its size allows, and at most `limit`."""
+    return min(ITEMS_PER_BYTE * (len(data) + 1), int(limit))
+
+
+def finish(coder: Coder, items: int = 0) -> bytes:
+    """The shortest bytes that decode to what was encoded, and may hold `items`. A decoder reads zeros past the end."""
     low, span, cursor, _ = coder.state.item()
     rounded = (-(-low // step) * step for step in (_FULL_SPAN, _LEAST_SPAN))
     code = next(value for value in rounded if value < low + span)
@@ -47,7 +53,7 @@ def finish(coder: Coder) -> bytes:
     if code >= _FULL_SPAN:
         written = written.rstrip(b"\xff")
         written = (written[:-1] + bytes([written[-1] + 1])).ljust(cursor, b"\0")
-    return (written + (code % _FULL_SPAN).to_bytes(_WINDOW_BYTES)).rstrip(b"\0")
+    return (written + (code % _FULL_SPAN).to_bytes(_WINDOW_BYTES)).rstrip(b"\0").ljust(items // ITEMS_PER_BYTE, b"\0")
 
 
 @helper

@@ -1,31 +1,26 @@
 """Samples into an archive: blocks are aligned on threads, offered to the pool in order, and coded on threads."""
 
 import dataclasses
-import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.alignment.banded import Scoring
-from genomsi.alignment.extend import GENOME_SCORING, READ_SCORING
 from genomsi.alignment.pool import GrowingPool
-from genomsi.alignment.search import align_novel
-from genomsi.alignment.second_search import search_surroundings
 from genomsi.archive.directory import BlockEntry, Counts, Kind, SampleEntry, Stream
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.writer import ArchiveWriter, block_bytes
-from genomsi.arrays import Bytes
 from genomsi.codec.panel import Panel, with_sample
 from genomsi.codec.profile import encode_profile
 from genomsi.codec.qualities import encode_qualities
 from genomsi.codec.segments import Bounds, encode_segments
 from genomsi.errors import GenomsiWarning
-from genomsi.formats import fasta, fastq
-from genomsi.formats.block import Outline, TextBlock
+from genomsi.formats.block import TextBlock
 from genomsi.formats.inputs import TextInput
+from genomsi.pipeline.aligning import AlignedBlock, PooledBlock, align_block, pool_block, read_sample
 from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.lineage import Lineage, Lineages, Primers, choose_parent
 from genomsi.pipeline.streams import (
@@ -39,32 +34,13 @@ from genomsi.pipeline.streams import (
 )
 from genomsi.progress import Meter
 from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import Planes, new_planes
-from genomsi.sequence.residues import Packed, pack
-from genomsi.sequence.script import BLANK, REFERENCE, Script, Sources, apply, unaligned
-from genomsi.workers import Workers
+from genomsi.sequence.planes import new_planes
+from genomsi.sequence.script import BLANK, REFERENCE, Script, Sources, apply
+from genomsi.workers import Item, Workers
 
-_LEAST_BLANK = 20  # a shorter run of N is aligned across
 _PRIMER_ROUNDS = {Kind.GENOME: 1, Kind.FASTA_READS: 4, Kind.FASTQ_READS: 4}
-# A FASTA file that begins with this many records of this mean length at most is taken for reads.
-_MANY_RECORDS, _SHORT_RECORD = 1000, 500
 _POORLY_ALIGNED = 0.5
 _MATE_NUMBER = re.compile(rb"[/._:][12]\Z")
-
-
-class AlignedBlock(NamedTuple):
-    outline: Outline
-    size: int
-    qualities: Bytes
-    packed: Packed
-    script: Script
-
-
-class _Pooled(NamedTuple):
-    aligned: AlignedBlock
-    pool: Planes
-    slot_start: int
-    slot_stop: int
 
 
 class _Coded(NamedTuple):
@@ -112,37 +88,23 @@ class Encoder:
 
     def add_text(self, source: TextInput, file_name: str, meter: Meter, is_last: bool) -> None:
         parent, mates = self._first_reads(source) if source.is_fastq else (None, None)
-        parsers: Iterator[Callable[[], TextBlock]]
-        if source.is_fastq:
-            counts = [] if parent is None else [block.records for block in self._writer.samples[parent].blocks]
-            kind, parsers = Kind.FASTQ_READS, fastq.read_blocks(source, iter(counts))
-        else:
-            parsers = fasta.read_blocks(source)
-            first = [parse() for parse in itertools.islice(parsers, 1)]
-            lengths = first[0].outline.lengths if first else np.zeros(1)
-            kind = Kind.FASTA_READS if len(lengths) > _MANY_RECORDS and lengths.mean() < _SHORT_RECORD else Kind.GENOME
-            parsers = itertools.chain([first.pop] * len(first), parsers)
+        counts = [] if parent is None else [block.records for block in self._writer.samples[parent].blocks]
+        kind, parsers = read_sample(source, counts)
         index = self._genome.seed_index(self._workers)
+        align = partial(align_block, self._genome.source, index, kind)
 
-        def align(parse: Callable[[], TextBlock]) -> AlignedBlock:
-            block = parse()
-            packed = pack(block.residues)
-            blanks = packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK]
-            scoring = GENOME_SCORING if kind == Kind.GENOME else READ_SCORING
-            script = align_novel(
-                unaligned(block.outline.lengths, blanks), packed, self._genome.source, index, REFERENCE, scoring
-            )
-            if kind == Kind.GENOME and index.stride > 1:
-                script = search_surroundings(script, packed, self._genome.source, scoring)
-            return AlignedBlock(block.outline, block.size, block.qualities, packed, script)
-
-        def metered() -> Iterator[AlignedBlock]:
-            for block in self._workers.map(align, parsers):
+        def metered() -> Iterator[Callable[[], TextBlock]]:
+            for parse in parsers:
                 meter.advance(source.newly_read())
-                yield block
+                yield parse
 
         sample = SampleEntry(file_name, kind, parent, _PRIMER_ROUNDS[kind])
-        bases = self._add(sample, metered(), mates, is_last, source.digest.intdigest)
+        if kind == Kind.GENOME:
+            bases = self._add_genome(sample, self._workers.map(align, metered()), is_last, source.digest.intdigest)
+        else:
+            bases = self._add(
+                sample, metered(), lambda parse: pool_block(None, align(parse)), mates, True, source.digest.intdigest
+            )
         if sample.counts.aligned < _POORLY_ALIGNED * bases:
             share = sample.counts.aligned / bases
             message = f"only {share:.1%} of {source.label} aligns to {self._genome.path}; is it the right reference?"
@@ -151,7 +113,14 @@ class Encoder:
     def add_aligned(self, original: SampleEntry, blocks: Iterable[AlignedBlock], is_last: bool) -> None:
         """Add a genome from another archive, whose blocks are aligned to the reference already."""
         sample = SampleEntry(original.file_name, Kind.GENOME, None, _PRIMER_ROUNDS[Kind.GENOME])
-        self._add(sample, blocks, None, is_last, lambda: original.digest)
+        self._add_genome(sample, blocks, is_last, lambda: original.digest)
+
+    def _add_genome(
+        self, sample: SampleEntry, blocks: Iterable[AlignedBlock], is_last: bool, digest: Callable[[], int]
+    ) -> int:
+        sample.parent = choose_parent(self._writer.samples)
+        pooled = (pool_block(self._pool, block) for block in blocks)  # in order, as each adds to what the next searches
+        return self._add(sample, pooled, lambda block: block, None, is_last, digest)
 
     def copy_reads(self, reader: ArchiveReader, number: int) -> None:
         """Add reads from another archive as they are: they depend on nothing but their mates, which were just added."""
@@ -165,37 +134,31 @@ class Encoder:
     def _add(
         self,
         sample: SampleEntry,
-        blocks: Iterable[AlignedBlock],
+        items: Iterable[Item],
+        prepare: Callable[[Item], PooledBlock],
         mates: Decoder | None,
         is_last: bool,
         digest: Callable[[], int],
     ) -> int:
-        """Code and write a sample. Returns its count of bases outside long runs of N."""
-        is_genome = sample.kind == Kind.GENOME
-        if is_genome:
-            sample.parent = choose_parent(self._writer.samples)
-        panel, inherited = self._lineages[sample.parent if is_genome else None]
+        """Code and write a sample, `prepare` running on the workers. Returns its bases outside long runs of N."""
+        panel, inherited = self._lineages[sample.parent if sample.kind == Kind.GENOME else None]
         primers, scripts, bases = Primers(sample, inherited, self._genome.size), [], 0
 
-        def code(numbered: tuple[int, AlignedBlock | _Pooled]) -> _Coded:
-            number, block = numbered
+        def code(numbered: tuple[int, Item]) -> _Coded:
+            number, item = numbered
             with primers.failing(number):
-                pooled = block if isinstance(block, _Pooled) else _pooled(block, GrowingPool(), READ_SCORING)
                 mate = mates.as_mate(sample.parent, number) if mates else Mate()
-                return self._code_block(number, pooled, mate, panel, primers)
+                return self._code_block(number, prepare(item), mate, panel, primers)
 
         self._writer.begin_sample()
-        ordered: Iterable[AlignedBlock | _Pooled] = blocks
-        if is_genome:
-            ordered = (_pooled(block, self._pool, GENOME_SCORING) for block in blocks)
-        for entry, data, script in self._workers.map(code, enumerate[AlignedBlock | _Pooled](ordered)):
+        for entry, data, script in self._workers.map(code, enumerate(items)):
             self._writer.write_block(data)
             sample.blocks.append(entry)
             sample.counts = Counts(*map(sum, zip(sample.counts, _counts(script), strict=True)))
             bases += int(script.segments["length"][script.segments["kind"] != BLANK].sum())
             if Stream.CASE_BY_REFERENCE in entry.streams:
                 sample.mask_digest = self._genome.mask_digest
-            if is_genome and not is_last:
+            if not is_last:
                 scripts.append(script)
         sample.digest = digest()
         self._writer.end_sample(sample)
@@ -205,7 +168,7 @@ class Encoder:
             )
         return bases
 
-    def _code_block(self, number: int, pooled: _Pooled, mate: Mate, panel: Panel, primers: Primers) -> _Coded:
+    def _code_block(self, number: int, pooled: PooledBlock, mate: Mate, panel: Panel, primers: Primers) -> _Coded:
         (outline, size, qualities, packed, script), pool, slot_start, slot_stop = pooled
         genome, novel = self._genome, slot_stop - slot_start
         sources, slot = Sources(genome.arrays.planes, pool), new_planes(novel)
@@ -228,8 +191,3 @@ class Encoder:
         sizes = {stream: len(data) for stream, data in streams.items() if data}
         entry = BlockEntry(size, packed.bases, len(outline.lengths) - 1, novel, check, sizes)
         return _Coded(entry, block_bytes(streams), script)
-
-
-def _pooled(block: AlignedBlock, pool: GrowingPool, scoring: Scoring) -> _Pooled:
-    script, slot_start, slot_stop = pool.absorb(block.script, block.packed, scoring)
-    return _Pooled(block._replace(script=script), pool.planes, slot_start, slot_stop)

@@ -15,9 +15,10 @@ from genomsi.archive.reader import ArchiveReader, open_archive
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.errors import ArchiveError, GenomsiError, OutputError
 from genomsi.formats.inputs import TextInput
+from genomsi.pipeline.aligning import AlignedBlock
 from genomsi.pipeline.checking import require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder, Scripted
-from genomsi.pipeline.encoder import AlignedBlock, Encoder
+from genomsi.pipeline.encoder import Encoder
 from genomsi.progress import Meter, Progress
 from genomsi.reference.genome import Genome
 from genomsi.sequence.planes import words_for

@@ -48,7 +48,8 @@ def _parse_piece(parse: Callable[[], TextBlock]) -> _Piece:
 
 
 def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list[_Piece]:
-    pieces, meter, slab = [], Meter(progress, "reading reference", stored_size(path)), np.empty(0, np.int64)
+    pieces: list[_Piece] = []
+    meter, slab = Meter(progress, "reading reference", stored_size(path)), np.empty(0, np.int64)
     with open_text(path, digested=False) as source:
         if source.is_fastq:
             raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")

@@ -1,0 +1,55 @@
+"""Archives written by released versions. Every later release must open them: never edit or remake one."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import genomsi
+from genomsi.archive.directory import VERSION, Kind, Stream
+from genomsi.archive.reader import open_archive
+from genomsi.pipeline.planner import Planner
+from genomsi.sequence.script import BLANK
+from tests.golden_inputs import GOLDEN
+
+ARCHIVES = sorted(GOLDEN.glob("v*/*.msi"))
+
+
+def assert_restored(archive, folder):
+    expected = json.loads((archive.parent / "sha256.json").read_text())[archive.name]
+    assert {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.iterdir()} == expected
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_archive_opens(archive, tmp_path):
+    genomsi.decompress(archive, tmp_path, reference=archive.parent / "reference.fa.gz")
+    assert_restored(archive, tmp_path)
+
+
+def test_they_open_on_a_generic_processor(tmp_path):
+    script = (
+        "import genomsi, pathlib, sys\n"
+        "for number, archive in enumerate(map(pathlib.Path, sys.argv[1:])):\n"
+        "    genomsi.decompress(archive, f'{number}/', reference=archive.parent / 'reference.fa.gz')"
+    )
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic"}
+    subprocess.run([sys.executable, "-c", script, *ARCHIVES], cwd=tmp_path, env=environment, check=True)
+    for number, archive in enumerate(ARCHIVES):
+        assert_restored(archive, tmp_path / str(number))
+
+
+def test_they_use_every_stream_and_kind_of_the_present_format():
+    streams, sample_kinds, segment_kinds = set(), set(), set()
+    for archive in GOLDEN.glob(f"v{VERSION}/*.msi"):
+        with open_archive(str(archive)) as reader:
+            planner = Planner(reader)
+            for number, sample in enumerate(reader.samples):
+                sample_kinds.add(sample.kind)
+                for block, entry in enumerate(sample.blocks):
+                    streams.update(entry.streams)
+                    segment_kinds.update(planner.plan(number, block)[1]["kind"].tolist())
+    assert (streams, sample_kinds, segment_kinds) == (set(Stream), set(Kind), set(range(BLANK + 1)))

@@ -1,0 +1,98 @@
+"""The public surface, as released. Add to these lists; never change or remove an entry."""
+# ruff: noqa: E501
+
+import dataclasses
+import inspect
+
+import pytest
+
+import genomsi
+from genomsi import binary, biopython
+from genomsi.cli.commands import cli
+
+NAMES = {
+    "genomsi": {
+        "Alignment": "score cigar",
+        "Archive": "close(self) closed samples sample select(self, sample) references lengths nreferences get_reference_length(self, reference) fetch(self, reference=None, start=None, end=None, region=None)",
+        "ArchiveError": "GenomsiError",
+        "ArchiveInfo": "format_version original_bytes stored_bytes reference samples",
+        "GenomsiError": "Exception",
+        "GenomsiWarning": "UserWarning",
+        "InputError": "GenomsiError ValueError",
+        "OutputError": "GenomsiError",
+        "Record": "title sequence qualities name",
+        "Reference": "__init__(self, path, *, threads=None, progress=None)",
+        "ReferenceInfo": "file_name records bases digest",
+        "SampleInfo": "name file_name format records bases aligned_bases substitutions insertions deletions original_bytes stored_bytes bits_per_base streams",
+        "UnknownNameError": "GenomsiError KeyError",
+        "WrongReferenceError": "GenomsiError",
+        "align": "(a, b, *, match=0, mismatch=-1, gap=-1, gap_open=0, band=None)",
+        "append": "(samples, archive, *, reference, threads=None, verify=True, progress=None)",
+        "compress": "(samples, archive, *, reference, threads=None, force=False, verify=True, progress=None)",
+        "compress_records": "(records, archive, *, reference, name='sample', threads=None, force=False, verify=True, progress=None)",
+        "decompress": "(archive, output, *, reference, samples=None, as_directory=None, uppercase=False, repair=False, threads=None, force=False, progress=None)",
+        "index": "(reference, *, threads=None, force=False, progress=None)",
+        "info": "(archive)",
+        "merge": "(archives, output, *, reference, threads=None, force=False, verify=True, progress=None)",
+        "open": "(archive, *, reference, sample=None, uppercase=False, threads=None)",
+        "plot": "(archive, output, *, reference=None, force=False)",
+        "variants": "(archive, output, *, reference, samples=None, threads=None, force=False, progress=None)",
+        "verify": "(archive, *, reference, threads=None, progress=None)",
+    },
+    "genomsi.binary": {
+        "decode": "(data, y)",
+        "encode": "(x, y, *, method='auto')",
+        "simulate": "(n, *, p=0.5, d_x=0.0, d_y=0.0, q=0.0, seed=0)",
+    },
+    "genomsi.biopython": {
+        "Index": "close(self)",
+        "index": "(archive, *, reference, sample=None)",
+        "parse": "(archive, *, reference, sample=None)",
+        "register": "(reference)",
+        "write": "(records, archive, *, reference, name='sample', threads=None, force=False, verify=True, progress=None)",
+    },
+}
+COMMANDS = {
+    "compress": "samples -r/--reference -o/--output -l/--list -t/--threads -f/--force --verify/--no-verify",
+    "append": "archive samples -r/--reference -l/--list -t/--threads --verify/--no-verify",
+    "merge": "archives -r/--reference -o/--output -l/--list -t/--threads -f/--force --verify/--no-verify",
+    "decompress": "archive -r/--reference -o/--output -d/--directory -s/--sample --uppercase --repair -t/--threads -f/--force",
+    "verify": "archive -r/--reference -t/--threads",
+    "info": "archive --json --plot -r/--reference -f/--force",
+    "index": "reference -t/--threads -f/--force",
+    "get": "archive regions -r/--reference -s/--sample --bed -n/--length --uppercase -t/--threads",
+    "variants": "archive -r/--reference -o/--output -s/--sample -t/--threads -f/--force",
+}
+
+
+def parameters(function):
+    signature = inspect.signature(function)
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
+    return str(signature.replace(parameters=bare, return_annotation=signature.empty))
+
+
+def describe(thing):
+    if inspect.isfunction(thing):
+        return parameters(thing)
+    if issubclass(thing, BaseException):
+        return " ".join(base.__name__ for base in thing.__bases__)
+    if dataclasses.is_dataclass(thing):
+        return " ".join(field.name for field in dataclasses.fields(thing))
+    members = {name: member for name, member in vars(thing).items() if not name.startswith("_")}
+    members |= {"__init__": thing.__init__} if thing is genomsi.Reference else {}
+    return " ".join(
+        name + (parameters(member) if inspect.isfunction(member) else "") for name, member in members.items()
+    )
+
+
+def flags(command):
+    return " ".join("/".join(option.opts + option.secondary_opts) for option in command.params)
+
+
+@pytest.mark.parametrize("module", [genomsi, binary, biopython], ids=lambda module: module.__name__)
+def test_the_python_names_are_those_released(module):
+    assert {name: describe(getattr(module, name)) for name in module.__all__} == NAMES[module.__name__]
+
+
+def test_the_commands_and_flags_are_those_released():
+    assert {name: flags(command) for name, command in cli.commands.items()} == COMMANDS
