@@ -24,17 +24,17 @@ from genomsi import progress
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (genomsi[\w.]*) import ", re.MULTILINE)
 
 
 @functools.cache
-def _fingerprint(module: str) -> int:
+def _fingerprint(path: Path) -> int:
     """A digest of a module's source and of all it imports, since numba alone misses an edit to a callee."""
-    try:
-        source = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    except FileNotFoundError:  # a package, or a module outside genomsi
+    if not path.is_file():  # it is a package, and those hold no code
         return 0
-    imported = [_fingerprint(name.decode()) for name in _IMPORT.findall(source)]
+    source = path.read_bytes()
+    imported = [_fingerprint(_ROOT / f"{name.decode().replace('.', '/')}.py") for name in _IMPORT.findall(source)]
     return xxhash.xxh3_64_intdigest(source + repr(imported).encode())
 
 
@@ -60,7 +60,7 @@ class _Cache(_NoCache):
         return Path(self._format.locator.get_cache_path(), name)
 
     def _seal(self, code: bytes) -> bytes:
-        return xxhash.xxh3_64_digest(code, seed=_fingerprint(self._function.__module__))
+        return xxhash.xxh3_64_digest(code, seed=_fingerprint(Path(self._function.__code__.co_filename)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(OSError):
