@@ -1,0 +1,71 @@
+"""What a block depends on, and the steps that decode it."""
+
+from copy import deepcopy
+from types import SimpleNamespace
+
+from .coder import require
+from .container import FASTQ_READS, GENOME, read_container
+from .edits import decode_edits, edit_tables
+from .layout import COMMENT, TITLE, decode_lines, mark, piece_lengths, write_lines
+from .reference import Space, planes, xxh3
+from .segments import assemble, decode_novel, decode_segments, exits_by_piece
+from .text import QualityModel, decode_names, decode_qualities
+from .variants import decode_known_variants, make_panel, sharing, variant_tables
+
+
+def starting_weights(sample, k, reference):
+    if k >= 2:
+        return deepcopy(sample.blocks[min(k - 2, 2 * sample.rounds - 2 + k % 2)].weights)
+    if sample.ancestors and (blocks := sample.parent.blocks):
+        return deepcopy(blocks[min(k, len(blocks) - 1)].weights)
+    has_site = sample.kind != GENOME and reference.size <= 2**17
+    return SimpleNamespace(
+        edits=edit_tables(reference.size if has_site else 0), variants=variant_tables(), qualities=QualityModel()
+    )
+
+
+def decode_block(sample, k, reference, pool, panel):
+    """The block's text. Leaves on the block what later ones need: `titles`, `segments` and `weights`."""
+    block, fastq = sample.blocks[k], sample.kind == FASTQ_READS
+    streams = block.streams
+    has_mate = sample.kind != GENOME and sample.parent and k < len(sample.parent.blocks)
+    mate = sample.parent.blocks[k] if has_mate else SimpleNamespace(titles=[], segments=[])
+    block.weights = weights = starting_weights(sample, k, reference)
+
+    block.titles = decode_names(streams["titles"], block.records, block.size + 1, mate.titles)
+    rows = decode_lines(streams["lines"], block.titles)
+    kinds, pieces = [row.kind for row in rows], piece_lengths(rows)
+    require(kinds.count(TITLE) == block.records and sum(pieces) == block.bases, "the lines agree with the entry")
+    comments = decode_names(streams["comments"], kinds.count(COMMENT), block.size + 1)
+
+    slot, sizes = decode_novel(streams, block.novel), (reference.size, len(pool) + block.novel)
+    pool.add(slot)
+    sources = reference.space, pool
+    block.segments = segments = decode_segments(streams["segments"], pieces, sizes, exits_by_piece(mate.segments))
+    qualities = decode_qualities(streams["qualities"], pieces, weights.qualities) if fastq else b""
+    if m := len(sample.ancestors):
+        decode_known_variants(streams["known_variants"], sharing(segments, reference.size), panel, m, weights.variants)
+    decode_edits(streams["edits"], segments, sources, weights.edits, qualities, m > 0)
+
+    bases = assemble(segments, sources, slot)
+    require(xxh3(planes(bases)) % 2**32 == block.check, "the planes match the block's check")
+    text = write_lines(rows, mark(bases, streams, segments, reference.mask), qualities, block.titles, comments, fastq)
+    require(len(text) == block.size, "the text has the block's size")
+    return text
+
+
+def decode_archive(archive, reference):
+    """The samples, each with its `text`."""
+    identity, samples = read_container(archive)
+    require(identity == reference.identity, "the reference is the archive's")
+    genome_pool = Space()
+    for sample in samples:
+        uses_mask = any(block.streams["case_by_reference"] for block in sample.blocks)
+        require(sample.mask_digest == (reference.mask_digest if uses_mask else None), "the mask digest matches")
+        panel = make_panel(sample.ancestors, reference.size)
+        sample.text = b"".join(
+            decode_block(sample, k, reference, genome_pool if sample.kind == GENOME else Space(), panel)
+            for k in range(len(sample.blocks))
+        )
+        require(xxh3(sample.text) == sample.digest, "the text matches its digest")
+    return samples
