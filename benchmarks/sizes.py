@@ -6,7 +6,7 @@ Run as `python -m benchmarks.sizes`.
 import argparse
 from pathlib import Path
 
-from benchmarks import peers, size_plot, subject
+from benchmarks import corpus, peers, size_plot, subject
 from benchmarks.measure import Result
 from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_most, print_table, result_cells, unjudged, verdict
 
@@ -26,6 +26,7 @@ TARGET_BYTES = {
     "short-reads": 3_550_000,
     "long-reads": 13_200_000,
 }
+CASES = [name for name in corpus.CASES if name != "scale"]
 RACED_BOTH_WAYS = ("human", "chimp", "fungus")
 RACED_IN_COMPRESSION = {"human-cohort": "mbgc", "short-reads": "cram-short", "long-reads": "cram-long"}
 
@@ -42,11 +43,13 @@ def measure_case(name: str, skipped: list[str]) -> dict[str, Result]:
 def print_sizes(results: Results) -> None:
     rows = []
     for name, measured in results.items():
-        size, target = measured["genomsi"].size, TARGET_BYTES[name]
+        size, target = measured["genomsi"].size, TARGET_BYTES.get(name)
         others = peers.recorded_sizes(name) | {tool: one.size for tool, one in measured.items() if tool != "genomsi"}
+        if not others:
+            continue
         best = min(others, key=others.__getitem__)
         peer = f"{best} ({'measured' if best in measured else 'recorded'})"
-        own = [f"{size:,}", f"{target:,}", verdict(size <= target)]
+        own = [f"{size:,}", *((f"{target:,}", verdict(size <= target)) if target else "--")]
         rows.append([name, *own, peer, f"{others[best]:,}", f"{size / others[best]:.2f}"])
     title = "Bytes. A recorded peer was not measured in this run; its figure is from benchmarks/peers.tsv"
     print_table(title, ["case", "genomsi", "target", "met", "best peer", "its bytes", "genomsi / peer"], rows)
@@ -77,7 +80,7 @@ def print_races(results: Results) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=list(TARGET_BYTES), default=list(TARGET_BYTES))
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument(
         "--skip", nargs="+", choices=[peer.name for peer in peers.PEERS], default=[], help="geco3 and xz-9 are slow"
     )
@@ -86,7 +89,7 @@ def main() -> None:
     results = {name: measure_case(name, arguments.skip) for name in arguments.cases}
     print_sizes(results)
     print_races(results)
-    if arguments.plot or results.keys() == TARGET_BYTES.keys():
+    if arguments.plot or results.keys() == set(CASES):
         path = arguments.plot or Path(__file__).parent.parent / "docs" / "size-time.png"
         size_plot.draw(results, path)
         print(f"Drew {path}")

@@ -1,6 +1,7 @@
 """Output files that appear under their final names only when all of them are complete."""
 
 import contextlib
+import io
 import os
 import secrets
 import shutil
@@ -26,9 +27,16 @@ def _named_errors(path: str) -> Iterator[None]:
         ) from error
 
 
+def _is_standard_output(path: str) -> bool:
+    """Also by a link such as /dev/stdout, which must never be replaced."""
+    with contextlib.suppress(OSError):
+        return path == "-" or (os.path.islink(path) and os.path.samestat(os.stat(path), os.fstat(1)))
+    return False
+
+
 def _is_stream(path: str) -> bool:
     """Standard output, a pipe or a device: written to, never replaced."""
-    return path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
+    return _is_standard_output(path) or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
 
 
 def _identity(path: str, stream: IO[str]) -> tuple[int, int] | None:
@@ -95,7 +103,9 @@ class Outputs:
         """The file to write. If it must be `seekable`, a stream gets its bytes only once they are complete."""
         with _named_errors(path), contextlib.ExitStack() as stack:
             if self._streams and _is_stream(path):
-                stream = sys.stdout.buffer if path == "-" else stack.enter_context(open(path, "wb"))
+                stream = sys.stdout.buffer if _is_standard_output(path) else stack.enter_context(open(path, "wb"))
+                if isinstance(stream, io.RawIOBase):  # under PYTHONUNBUFFERED, where a write may silently be short
+                    stream = stack.enter_context(open(stream.fileno(), "wb", closefd=False))
                 file = stack.enter_context(tempfile.TemporaryFile()) if seekable else stream
                 yield file
                 if seekable:

@@ -26,6 +26,7 @@ class Workers:
         self.threads = _default_threads() if threads is None else threads
         if self.threads < 1:
             raise InputError(f"the number of threads must be at least 1, not {threads}")
+        self._process = os.getpid()
         self._executor = ThreadPoolExecutor(self.threads, "genomsi") if self.threads > 1 else None
 
     def __enter__(self) -> Self:
@@ -36,7 +37,7 @@ class Workers:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        if self._executor is None:
+        if self._executor is None or os.getpid() != self._process:  # a forked child has none of the threads
             yield from map(function, items)
             return
         pending: collections.deque[Future[Result]] = collections.deque()

@@ -44,7 +44,6 @@ def inputs():
         reverse_complement(mutated(genes[500:2_500], seed=4, rate=0.05)),
         b"N" * 100,
         mutated(masked.upper()[9_000:12_000], seed=5, rate=0.15),
-        bases(171, seed=6) * 12,
         reverse_complement(mutated(repeats, seed=7, rate=0.02)),
     ]
     odd = b"\xef\xbb\xbf; note\r\n>rna \xe9\r\n%b\r\n\r\n>\n>x\nAC-G*T \t\nnnry\f\x1a>glued\nACGT" % twin.replace(
@@ -52,23 +51,28 @@ def inputs():
     )
     genome = {
         "mosaic.fa": fasta({"chr1 complete genome": b"".join(mosaic)}, width=70),
-        "cased.fa": fasta({"a": mutated(masked, seed=8, rate=0.001), "b": reverse_complement(masked[:7_000])}),
         "draft.fa": fasta(
             {f"NODE_{n}_length_{50 * n}_cov_3.{n}": soft_masked(strain[300 * n :][: 50 * n], n) for n in range(1, 12)}
         ),
         "odd.txt": odd,
         "empty.fa": b"",
     }
+    whole = {
+        "cased.fa": fasta({"a": mutated(masked, seed=8), "b": reverse_complement(mutated(masked, seed=11)) + island}),
+        "tandem.fa": fasta(bases(7, seed=6) * 3_000 + bases(171, seed=6) * 40 + real_bases("COL.fa", 200_000, 216_000)),
+        "padded.fa": b">len=70\n%b  \n>len=200\n%b\n>len=3\nACGTA\n" % (strain[:70], strain[:200]),
+    }
     lineage, cohort = masked.upper()[:3_000] + island, {}
     for number in range(34):
         lineage = mutated(lineage, seed=number, rate=0.002)
         cohort[f"s{number}.fa"] = fasta(lineage if number % 3 else reverse_complement(lineage))
-    first, second = read_pairs(masked.upper()[:3_000], 70, seed=9, length=60)
+    first, second = read_pairs(masked.upper()[:3_000], 50, seed=9)
     noisy = mutated(masked.upper()[:2_000], seed=10, rate=0.12)
     forms = b"@w\nACG\nTAC\n+w\n@+\n+@II\n@e\n\n+other\n\n" + fastq([(b"long/1/0_9", noisy, noisy.lower())] * 2)
     short = fasta({f"read{n}": masked.upper()[n : n + 30] for n in range(1_050)})
     return fasta(records), {
         "genomes": (6_000, genome),
+        "whole": (limits.BLOCK_BYTES, whole),
         "cohort": (limits.BLOCK_BYTES, cohort),
         "reads": (1_000, {"R1.fq": fastq(first), "R2.fq": fastq(second), "forms.fq": forms}),
         "short-records": (limits.BLOCK_BYTES, {"short.fa": short}),
@@ -92,6 +96,8 @@ def write(folder, reference, archives):
 def main(folder):
     reference, archives = inputs()
     write(folder, reference, archives)
+    real = {"N315.fa": fasta(real_bases("N315.fa", 0, 40_000))}
+    write(folder.with_name(f"{folder.name}-real"), fasta(real_bases("COL.fa", 0, 40_000)), {"real": (30_000, real)})
     # A large reference has no weights per position for reads, and keeps short segments out of the panel.
     draft, (block_size, reads) = archives["genomes"][1]["draft.fa"], archives["reads"]
     mixed = {"draft.fa": draft, "again.fa": draft.replace(b"GATC", b"GATT"), "R1.fq": reads["R1.fq"]}

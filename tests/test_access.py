@@ -1,5 +1,7 @@
 """`genomsi.open` and `genomsi get`, against pysam and samtools on the original file."""
 
+import multiprocessing
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pysam
@@ -117,3 +119,25 @@ def test_the_library_is_silent_but_for_its_callback(lab, capfd):
     lab.compress(text, progress=lambda *call: calls.append(call))
     assert capfd.readouterr() == ("", "")
     assert {("compressing", len(text), len(text)), ("verifying", len(text), len(text))} <= set(calls)
+
+
+def test_an_interrupted_fetch_can_be_made_again(lab, archive, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with genomsi.open(archive, reference=lab.reference) as opened:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr("genomsi.pipeline.decoder.decode_script", interrupt)
+            opened.fetch("a", 0, 10)
+        assert opened.fetch("a", 50_000, 50_010).encode() == RECORDS["a first"][50_000:50_010]
+
+
+def test_a_forked_child_can_read_on(lab, archive):
+    with genomsi.open(archive, reference=lab.reference, threads=2) as opened:
+        records = list(opened)
+        child = multiprocessing.get_context("fork").Process(
+            target=lambda: os._exit(list(opened) != records), daemon=True
+        )
+        child.start()
+        child.join(60)
+    assert child.exitcode == 0

@@ -124,12 +124,14 @@ def test_a_terminal_gets_a_progress_bar(lab):
     assert b"compressing" in shown
 
 
-def test_a_closed_pipe_ends_quietly(lab):
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_quietly(lab, monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     archive = lab.compress(TEXT * 20)
     with lab.start("decompress", "-r", "reference.fa", archive, "-o", "-") as job:
         assert job.stdout.read(4) == b">chr"
         job.stdout.close()
-        assert (job.stderr.read(), job.wait()) == (b"", 0)
+        assert (job.stderr.read(), job.wait()) == (b"", 128 + signal.SIGPIPE)
 
 
 @pytest.mark.parametrize("command", ["compress -r reference.fa sample.fa", "decompress -r reference.fa archive0.msi"])
@@ -157,3 +159,17 @@ def test_a_signal_leaves_no_archive(lab, number):
         if number != signal.SIGKILL:
             assert job.stderr.read() == b"genomsi: interrupted\n"
             assert not list(lab.folder.glob(".genomsi-*"))
+
+
+def test_a_link_to_standard_output_is_written_to_and_kept(lab):
+    (lab.folder / "stdout").symlink_to("/dev/fd/1")
+    with open(lab.folder / "redirected", "wb") as file:
+        lab.start("decompress", "-r", "reference.fa", lab.compress(TEXT), "-o", "stdout", stdout=file).communicate()
+    assert (lab.folder / "redirected").read_bytes() == TEXT
+    assert (lab.folder / "stdout").is_symlink()
+
+
+def test_a_closed_standard_output_does_not_matter_to_a_file(lab):
+    lab.compress(TEXT)
+    job = lab.start("compress", "-r", "reference.fa", "sample.fa", "-o", "x.msi", preexec_fn=lambda: os.close(1))
+    assert (job.communicate()[1], job.returncode) == (b"", 0)

@@ -38,6 +38,7 @@ LAYOUTS = {
     "double spaced": lambda text: text.replace(b"\n", b"\n\n"),
     "comments": lambda text: b"; made by hand\n# >not a record\n" + text,
     "trailing spaces": lambda text: text.replace(b"\n", b" \t\n"),
+    "padded to 80 columns": lambda text: b"".join(line.ljust(80) + b"\r\n" for line in text.splitlines()),
     "unwrapped": lambda text: in_sequence(bytes.strip)(text).replace(b">", b"\n>")[1:],
     "ragged": ragged,
     "lower case": in_sequence(bytes.lower),
@@ -74,7 +75,7 @@ def test_ambiguity_codes_and_gaps_do_not_break_the_alignment(lab):
     assert sample.streams["edits"] < clean.streams["edits"] + 20
 
 
-@pytest.mark.filterwarnings("ignore:only")
+@pytest.mark.filterwarnings("ignore:only", "ignore:.*holds no records")
 @pytest.mark.parametrize("text", [b"", b"\n", b">", b"; only a comment", b">p53\nMEEPQSDPSVEPPLSQETFSDLWKLLPEN*\n"])
 def test_files_with_no_dna_come_back(lab, text):
     assert lab.round_trip(text).original_bytes == len(text)
@@ -108,6 +109,36 @@ def test_compression_is_told_by_content_and_damage_to_it_is_noticed(lab, suffix)
     if suffix != "zst":  # whose frames need not have a checksum
         with pytest.raises(genomsi.InputError, match=r"sample\.fa: .*(damaged|cut off)"):
             lab.compress(data[:5000] + b"\x55" * 8 + data[5008:])
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_no_later_stream_is_silently_dropped(lab, compress):
+    first, second = compress(CLEAN[:30_000]), compress(CLEAN[30_000:])
+    assert lab.restore(lab.compress(first + bytes(4) + second + bytes(8))) == {"sample.fa": CLEAN}
+    for rest in (b"?" + second[1:], second[:12] + b"????" + second[16:], second[:3], CLEAN[30_000:]):
+        with pytest.raises(genomsi.InputError, match=r"damaged|cut off"):
+            lab.compress(first + rest)
+
+
+def test_bgzf_that_is_cut_between_blocks_is_refused(lab):
+    data = COMPRESSORS["bgz"](lab.folder / "scratch")
+    with pytest.raises(genomsi.InputError, match="BGZF file is cut off"):
+        lab.compress(data[: int.from_bytes(data[16:18], "little") + 1])
+    assert lab.restore(lab.compress(data + gzip.compress(b">more\n"))) == {"sample.fa": CLEAN + b">more\n"}
+
+
+def test_an_input_without_records_gets_a_warning(lab):
+    with pytest.warns(genomsi.GenomsiWarning, match=r"sample\.fa holds no records"):
+        lab.compress(b"")
+
+
+@pytest.mark.parametrize("block_size", [66_000, 66_003, 66_004, 66_006, 70_000])
+def test_a_reference_reads_the_same_wherever_blocks_are_cut(lab, monkeypatch, block_size):
+    line = (CHROMOSOME + PLASMID)[:66_000]
+    reference = lab.write("odd.fa", b">r\n" + line + b";#" + BOM + line + b" ;" + PLASMID + b"\n" + PLASMID)
+    archive = lab.compress(CLEAN, reference=reference)
+    monkeypatch.setattr(limits, "BLOCK_BYTES", block_size)
+    assert lab.restore(archive, reference=reference) == {"sample.fa": CLEAN}
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ GOOD = b"@a\nACGT\n+\nIIII\n"
 
 
 def test_reads_align_and_those_that_do_not_are_kept(lab, small_blocks):
-    strays = [(b"stray", bases(100, seed), b"5" * 100) for seed in range(20)]
+    strays = [(b"stray", bases(100, seed), b"5" * 100) for seed in range(100, 120)]
     (sample,) = lab.round_trip(fastq(FIRST[:200] + strays + FIRST[200:400])).samples
     assert (sample.format, sample.records) == ("FASTQ", 420)
     assert 0.9 * sample.bases < sample.aligned_bases < sample.bases - 1_900

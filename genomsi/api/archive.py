@@ -13,6 +13,7 @@ from genomsi.api.reference import Reference, load, path_of
 from genomsi.archive.directory import Kind
 from genomsi.archive.reader import open_archive
 from genomsi.errors import InputError
+from genomsi.formats.block import TextBlock
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.records import Record, as_text, from_blocks, record_name
 from genomsi.formats.regions import parse_region, unknown_name
@@ -35,9 +36,10 @@ class SampleView:
             numbers.setdefault(record_name(title), number)
         return numbers
 
-    def number_of(self, name: str) -> int:
+    def number_of(self, name: str | bytes) -> int:
+        name = as_text(name) if isinstance(name, bytes) else name
         if name not in self.numbers:
-            raise unknown_name("record", name, self.numbers)
+            raise unknown_name("record", str(name), self.numbers)
         return self.numbers[name]
 
     def title(self, name: str) -> str:
@@ -74,13 +76,18 @@ class Archive:
     def _choose(self, number: int | None) -> None:
         self._chosen = None if number is None else SampleView(self._decoder, number, self._uppercase)
 
-    @property
-    def _view(self) -> SampleView:
+    def _require_open(self) -> None:
         if self.closed:
             raise InputError(f"{self._reader.label} has been closed")
+
+    @property
+    def _view(self) -> SampleView:
+        self._require_open()
         if self._chosen is None:
             names = ", ".join(map(repr, self.samples[:5])) + ", ..." * (len(self.samples) > 5)
-            raise InputError(f"{self._reader.label} holds {len(self.samples)} samples ({names}); choose one")
+            raise InputError(
+                f"{self._reader.label} holds {len(self.samples)} samples ({names}); choose one with sample= or --sample"
+            )
         return self._chosen
 
     def __enter__(self) -> Self:
@@ -160,8 +167,13 @@ class Archive:
             self._reader, self._decoder.genome, self._workers
         )  # its own, as it keeps state between blocks
         require_intact(decoder, [number])
-        blocks = (block for block, _ in decoder.text_blocks(number, self._uppercase))
-        return from_blocks(blocks, self._reader.samples[number].kind == Kind.FASTQ_READS)
+
+        def blocks() -> Iterator[TextBlock]:
+            for block, _ in decoder.text_blocks(number, self._uppercase):
+                yield block
+                self._require_open()
+
+        return from_blocks(blocks(), self._reader.samples[number].kind == Kind.FASTQ_READS)
 
 
 def open(

@@ -48,7 +48,7 @@ def run(arguments: list[str]) -> int:
         error.show()
         return error.exit_code
     except BrokenPipeError:
-        return 0  # the reader has all that it wanted
+        return _SIGNALLED + signal.SIGPIPE  # quietly, as other tools do
     except _Stopped as stopped:
         say("interrupted")
         return _SIGNALLED + stopped.args[0]
@@ -71,6 +71,9 @@ def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
             signal.signal(number, _stop)
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed; writing to this stand-in fails with a message
+            setattr(sys, name, open(os.devnull))  # noqa: SIM115
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start idle threads for every core

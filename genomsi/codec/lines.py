@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from genomsi.arrays import Ints, Rows, scratch
-from genomsi.bits import greatest, least
+from genomsi.bits import greatest, least, low_bits
 from genomsi.coding.logistic import Layout, code_choice
 from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
 from genomsi.coding.range_coder import Coder, decoder, encoder, finish, most_items
 from genomsi.errors import ArchiveError
-from genomsi.formats.block import LINES, NEWLINE, PLUS_TITLE, QUALITIES, RESIDUES, TITLE
+from genomsi.formats.block import LINES, NEWLINE, PLUS_TITLE, QUALITIES, RESIDUES, SPACES_SHIFT, TITLE
 from genomsi.kernels import kernel
 
 # A row's role is its kind, plus _KINDS for residues and qualities that are not the first of their record.
@@ -23,6 +23,7 @@ _STATED_LENGTH = re.compile(rb"(?:[^\n]*?(?:length|len|LN:i|LN)[_=:](\d{1,9}))?[
 _layout = Layout()
 _KIND = _layout.table(2 * _ROLES * 8, trust=0.25)
 _SAME_FILLER = _layout.table(_ROLES, trust=0.25, logit=3)
+_SPACES = _layout.table(NUMBER_SIZE)
 _FILLER = _layout.table(NUMBER_SIZE)
 _SAME_WIDTH = _layout.table(2 * _ROLES, trust=0.25)
 _WIDTH = _layout.table(_ROLES * NUMBER_SIZE)
@@ -47,7 +48,11 @@ def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, stated: Ints,
         row = lines[index]
         role = kind + _KINDS if kind <= QUALITIES and kind == previous_kind else kind
         if not code_choice(coder, weights, _SAME_FILLER + role, row.filler == fillers[role]):
-            fillers[role] = code_number(coder, weights, _FILLER, row.filler)
+            spaces = code_number(coder, weights, _SPACES, row.filler >> SPACES_SHIFT)
+            digits = code_number(coder, weights, _FILLER, row.filler & low_bits(SPACES_SHIFT))
+            if spaces > size or digits >> SPACES_SHIFT:
+                raise ArchiveError("the line layout is impossible")
+            fillers[role] = spaces << SPACES_SHIFT | digits
         width, count = 0, 1
         if kind == TITLE:
             expected, records = stated[records] if records < len(stated) else 0, records + 1

@@ -15,7 +15,7 @@ from genomsi.bits import as_word, greatest, least
 from genomsi.coding.range_coder import CERTAIN, PROBABILITY_BITS, Coder, code_flag
 from genomsi.kernels import helper, inlined
 
-# `logit` is in bits, scaled by ONE_BIT. `evidence` sums p(1 - p) over the weight's uses, scaled by CERTAIN.
+# `logit` is in bits, scaled by ONE_BIT. `evidence` sums the weight's squared errors, scaled by CERTAIN.
 WEIGHT = int_fields("logit", "evidence")
 ONE_BIT = 1 << 32
 _STEPS_PER_BIT = 64
@@ -94,9 +94,9 @@ def code_bit_inline(coder: Coder, weights: Rows, contexts: tuple[int, ...], bit:
         logit += logit_of(weights, context)
     probability = squash(logit)
     bit = code_flag(coder, probability, bit)
-    evidence = probability * (CERTAIN - probability) >> PROBABILITY_BITS
+    error = (bit << PROBABILITY_BITS) - probability
     for context in contexts:
-        nudge(weights, context, (bit << PROBABILITY_BITS) - probability, evidence)
+        nudge(weights, context, error, error * error >> PROBABILITY_BITS)
     return bit
 
 

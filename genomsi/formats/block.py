@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import LANES, as_word, copy_lanes
+from genomsi.bits import LANES, as_word, copy_lanes, low_bits
 from genomsi.errors import ArchiveError
 from genomsi.kernels import helper, inlined, kernel
 
@@ -14,9 +14,11 @@ from genomsi.kernels import helper, inlined, kernel
 LINES = int_fields("kind", "width", "filler", "count")
 RESIDUES, QUALITIES, TITLE, COMMENT, PLUS, PLUS_TITLE = range(6)
 
-# Filler is what separates content. It is held as up to ten octal digits, the first symbol in the lowest.
+# Filler is what separates content. It is held as a count of spaces, above up to ten octal digits
+# for what follows them, the first symbol in the lowest.
 NEWLINE, RETURN, SPACE, TAB, FORM_FEED, END_OF_FILE, BYTE_ORDER_MARK = range(1, 8)
 _FILLER_DIGITS = 10
+SPACES_SHIFT = 3 * _FILLER_DIGITS
 _FILLER_BYTES = np.frombuffer(b"\0\n\r \t\f\x1a\xef", np.uint8)
 _FILLER_OF_BYTE = np.zeros(256, np.uint8)
 _FILLER_OF_BYTE[_FILLER_BYTES] = np.arange(8)
@@ -62,6 +64,8 @@ def filler_at(text: Bytes, position: int, size: int) -> int:
 def put_line(lines: Rows, count: int, kind: int, width: int, text: Bytes, position: int, size: int) -> tuple[int, int]:
     """Note a line whose content ends at `position`. Returns the new count of rows, and where the filler ends."""
     filler = digits = 0
+    while position < size and text[position] == 0x20:
+        filler, position = filler + (1 << SPACES_SHIFT), position + 1
     while position < size and digits < _FILLER_DIGITS:
         digit = filler_at(text, position, size)
         if digit == 0:
@@ -133,13 +137,16 @@ def _render(lines: Rows, sources: tuple[Bytes, Bytes, Bytes, Bytes], marker: int
         if start + width * row.count > len(source) - LANES:
             return -1
         for line in range(row.count):
-            if position + width > size:
+            spaces, filler = row.filler >> SPACES_SHIFT, row.filler & low_bits(SPACES_SHIFT)
+            if position + width + spaces > size:
                 return -1
             out[position] = prefix
             position += 1 if prefix else 0
             copy_bytes(out, position, source, start + line * width, width)
             position += width
-            filler = row.filler
+            for _ in range(spaces):
+                out[position] = 0x20
+                position += 1
             while filler:
                 out[position] = _FILLER_BYTES[filler & 7]
                 if filler & 7 == BYTE_ORDER_MARK:

@@ -1,5 +1,6 @@
 """FASTA text to blocks. Any bytes parse: what is not filler, a title or a comment is a residue."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -26,6 +27,7 @@ from genomsi.kernels import kernel
 
 _HEADER, _SEMICOLON, _HASH = b">;#"
 _LONG_LINE = 1 << 16
+_TITLE_OR_COMMENT = re.compile(rb">|(?:^|(?<=[\r\n \t\f\x1a])|(?<=\xef\xbb\xbf))[;#]")
 
 
 @kernel
@@ -71,8 +73,11 @@ def _cut(text: bytearray, size: int) -> int:
     line_start = max(newline, text.rfind(b"\r", newline + 1, size)) + 1
     if line_start and size - line_start < _LONG_LINE:
         return line_start
-    marks = [mark for mark in (text.find(byte, line_start, size) for byte in b">;#") if mark >= 0]
-    return min(marks, default=size)
+    has_mark = any(text.find(byte, line_start, size) >= 0 for byte in b">;#")  # far quicker than the search
+    if has_mark and (mark := _TITLE_OR_COMMENT.search(text, line_start, size)):
+        return mark.start()
+    # The next block must not start with what would read as a comment there, nor inside a byte-order mark.
+    return max(len(text[:size].rstrip(b";#\xbb\xbf")) - 1, 0) or size
 
 
 def read_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:

@@ -33,7 +33,7 @@ _AT, _PLUS, _HASH, _SEMICOLON = b"@+#;"
 _WHOLE, _CUT_OFF, _NO_TITLE, _BAD_BASE, _BAD_QUALITY, _UNEQUAL = range(6)
 _PROBLEMS = {
     _CUT_OFF: "the file is cut off: its last record is incomplete, or has fewer qualities than bases",
-    _NO_TITLE: "expected a record starting with '@' (does the record above have more qualities than bases?)",
+    _NO_TITLE: "expected a record starting with '@' (do the qualities and bases above differ in length?)",
     _BAD_BASE: "a space, an '@' or a non-text byte among the bases (is a '+' line missing?)",
     _BAD_QUALITY: "a quality outside the ASCII range '!' to '~'",
     _UNEQUAL: "the qualities and the bases of this record differ in length",

@@ -1,25 +1,22 @@
 """Opening sequence files: compression and format are both told by content."""
 
 import contextlib
-import io
-import lzma
 import os
 import re
 import sys
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, TypeAlias
 
 import xxhash
 
 from genomsi.errors import InputError
+from genomsi.formats.compression import PlainBytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _SPARE_BYTES = 64
 _SNIFFED_BYTES = 1 << 20
-_COMPRESSIONS = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst", b"P*M\x18": "zst"}
 _COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd)$", re.IGNORECASE)
 _PREAMBLE = re.compile(rb"(?:[ \t\r\n\f\x1a]+|\xef\xbb\xbf|[;#][^\r\n]*)*+")
 _OTHER_FORMATS = {
@@ -46,77 +43,27 @@ def restored_name(path: str) -> str:
     return "stdin" if path == "-" else _COMPRESSION_SUFFIX.sub("", Path(path).name)
 
 
-class _Rejoined(io.RawIOBase):
-    """A stream with the bytes already read from it put back in front. It counts what is read, for progress."""
-
-    def __init__(self, head: bytes, rest: Any) -> None:
-        self._head, self._rest, self.bytes_read = head, rest, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        count = min(len(self._head), len(buffer))
-        if count:
-            buffer[:count], self._head = self._head[:count], self._head[count:]
-        else:
-            count = self._rest.readinto(buffer)
-        self.bytes_read += count
-        return count
-
-
-def _decompressed(stream: IO[bytes]) -> tuple[_Rejoined, Any]:
-    """The stream as stored, and its plain bytes."""
-    head = stream.read(8)
-    raw = _Rejoined(head, stream)
-    compression = next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
-    if compression is None:
-        return raw, raw
-    from xopen import xopen  # slow to import
-
-    return raw, xopen(io.BufferedReader(raw), "rb", threads=0, format=compression)
-
-
-@contextlib.contextmanager
-def _named_errors(label: str) -> Iterator[None]:
-    try:
-        yield
-    except EOFError as error:
-        raise InputError(f"{label}: the compressed file is cut off") from error
-    except OSError as error:
-        cause = error.strerror or f"the compressed data is damaged ({error})"
-        raise InputError(f"{label}: {cause}") from error
-    except Exception as error:
-        # Each library behind xopen has an error class of its own.
-        if isinstance(error, zlib.error | lzma.LZMAError) or re.search("isal|zlib|zstd", repr(type(error)), re.I):
-            raise InputError(f"{label}: the compressed data is damaged ({error})") from error
-        raise
-
-
 class TextInput:
     """The plain text of a FASTA or FASTQ file, read in buffers that parsers may keep."""
 
     def __init__(self, stream: IO[bytes], label: str, digested: bool = True) -> None:
         self.label, self._digested = label, digested
         self.digest = xxhash.xxh3_64()
-        with _named_errors(self.label):
-            self._raw, self._stream = _decompressed(stream)
+        self._stream = PlainBytes(stream, label)
         self._buffer, self._start, self._stop = bytearray(), 0, 0
         self.is_fastq = self._sniff()
 
     def newly_read(self) -> int:
         """Bytes of the file, as stored, read since the last call."""
-        count, self._raw.bytes_read = self._raw.bytes_read, 0
-        return count
+        return self._stream.newly_read()
 
     def peek(self, wanted: int) -> tuple[bytearray, int]:
         """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
         held = memoryview(self._buffer)[self._start : self._stop]
         buffer, size = bytearray(max(wanted, len(held)) + _SPARE_BYTES), len(held)
         buffer[:size] = held
-        with _named_errors(self.label):
-            while size < wanted and (count := self._stream.readinto(memoryview(buffer)[size:wanted])):
-                size += count
+        while size < wanted and (count := self._stream.readinto(memoryview(buffer)[size:wanted])):
+            size += count
         self._buffer, self._start, self._stop = buffer, 0, size
         return buffer, min(size, wanted)
 
@@ -137,6 +84,8 @@ class TextInput:
                 raise InputError(f"{self.label} is not FASTA or FASTQ: it is {description}")
         self._preamble = len(head) - len(_PREAMBLE.sub(b"", head, count=1))
         marker = head[self._preamble : self._preamble + 1]
+        if not marker and size == _SNIFFED_BYTES:
+            raise InputError(f"{self.label} is not FASTA or FASTQ: no record starts in its first {size >> 20} MiB")
         if marker not in (b">", b"@", b""):
             found = ascii(self.first_line()[:20].decode("latin-1"))
             raise InputError(f"{self.label} is not FASTA or FASTQ: it starts with {found}, not with '>' or '@'")
@@ -169,8 +118,11 @@ def stored_size(path: str) -> int | None:
 
 def read_plain(path: str) -> bytes:
     """All of a small file, or of standard input for `-`, decompressed if need be."""
-    with _named_errors(path), contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path) as stream:
-        return _decompressed(stream)[1].read()
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path) as stream:
+        plain, buffer, chunks = PlainBytes(stream, path), memoryview(bytearray(_SNIFFED_BYTES)), []
+        while count := plain.readinto(buffer):
+            chunks.append(bytes(buffer[:count]))
+        return b"".join(chunks)
 
 
 def require_one_pipe(*paths: str) -> None:

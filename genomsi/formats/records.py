@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from genomsi.errors import InputError
 
 _LINE_WIDTH = 60
+_PRINTABLE = bytes(range(33, 127))
+_RESIDUES = _PRINTABLE.translate(None, b">;#@+")  # those would read back as something else
 
 
 class Record(NamedTuple):
@@ -57,10 +59,12 @@ def _texts(records: Iterable[Any]) -> Iterator[bytes]:
             problem = "either every record has qualities or none has"
         elif b"\n" in title or b"\r" in title:
             problem = "its title has a line break"
-        elif any(mark in sequence for mark in b" \t\r\n\f\x1a>;#@+\xef"):  # these would read back as something else
-            problem = "its sequence has white space or one of > ; # @ +"
-        elif qualities is not None and (len(qualities) != len(sequence) or len(qualities.split()) > 1):
+        elif sequence.translate(None, _RESIDUES):
+            problem = "its sequence has white space, non-ASCII or one of > ; # @ +"
+        elif qualities is not None and len(qualities) != len(sequence):
             problem = "its qualities and bases differ in length"
+        elif qualities and qualities.translate(None, _PRINTABLE):
+            problem = "it has a quality outside the ASCII range '!' to '~'"
         if problem:
             raise InputError(f"record {number} ({record_name(title)!r}): {problem}")
         if qualities is None:

@@ -14,7 +14,7 @@ from genomsi.formats.inputs import read_plain
 _NUMBER = r"\s*\+?(\d[\d,]*\.?\d*|\.\d+)(?:[eE]([+-]?\d{1,2})|([kKmMgG]))?"
 _RANGE = re.compile(rf"(?:{_NUMBER})?(-(?:{_NUMBER})?)?")
 _BRACED = re.compile(r"\{(.*)\}(?::(.*))?", re.DOTALL)
-_MOST_COMPARED = 100_000
+_MOST_COMPARED = 10_000
 
 
 class Region(NamedTuple):
@@ -95,7 +95,8 @@ def read_bed(path: str) -> list[Region]:
 
 def read_path_list(path: str) -> list[str]:
     """Paths, one a line. A relative one is taken from the working directory or, if not there, from the list's."""
-    paths = [line.removeprefix('"').removesuffix('"') for _, line in text_lines(path)]
+    unquoted = (line.removeprefix('"').removesuffix('"') for _, line in text_lines(path))
+    paths = [os.fsdecode(line.encode(errors="surrogateescape")) for line in unquoted]
     beside = [os.path.join(os.path.dirname(path), listed) for listed in paths]
     return [
         other if os.path.exists(other) and not os.path.exists(listed) else listed

@@ -105,6 +105,8 @@ class Encoder:
             bases = self._add(
                 sample, metered(), lambda parse: pool_block(None, align(parse)), mates, True, source.digest.intdigest
             )
+        if not any(block.records for block in sample.blocks):  # which is how a failed command in a pipe looks
+            warnings.warn(f"{source.label} holds no records", GenomsiWarning, stacklevel=2)
         if sample.counts.aligned < _POORLY_ALIGNED * bases:
             share = sample.counts.aligned / bases
             message = f"only {share:.1%} of {source.label} aligns to {self._genome.path}; is it the right reference?"

@@ -115,10 +115,11 @@ class RandomAccess:
         with self._lock:
             try:
                 planes = decoder.planes(scripted := self._scripted(block))
-            except ArchiveError:
-                if decoder.genome.check():  # a prepared reference is too large to check before every look-up
+            except BaseException as error:
+                self._forget()  # the primers would keep the error, even a Ctrl-C
+                # A prepared reference is too large to check before every look-up.
+                if not isinstance(error, ArchiveError) or decoder.genome.check():
                     raise
-                self._forget()
                 planes = decoder.planes(scripted := self._scripted(block))
         return planes, decoder.marks(scripted, self._uppercase), scripted.qualities.tobytes()
 

@@ -132,7 +132,7 @@ class Decoder:
     def bit(self, *weights):
         p = squash(logits(weights))
         b = self.flag(p)
-        nudge(weights, b * ONE - p, p * (ONE - p) >> 24)
+        nudge(weights, b * ONE - p, (b * ONE - p) ** 2 >> 24)
         return b
 
     def symbol(self, depth, *tables):

@@ -21,7 +21,7 @@ def stated_lengths(titles):
 
 def decode_lines(stream, titles):
     coder, stated = Decoder(stream), iter(stated_lengths(titles))
-    KIND, SAME_FILLER, FILLER = Table(128, 0.25), Table(8, 0.25, 3), Table(N)
+    KIND, SAME_FILLER, SPACES, FILLER = Table(128, 0.25), Table(8, 0.25, 3), Table(N), Table(N)
     SAME_WIDTH, SAME_COUNT, WIDTH, COUNT = Table(16, 0.25), Table(16, 0.25), Table(8 * N), Table(8 * N)
     wrap, previous, fillers, rows = 60, TITLE, [1] * 8, []
     follows = expected = mirror = 0
@@ -33,7 +33,7 @@ def decode_lines(stream, titles):
             return rows
         role = kind + 6 if kind <= QUALITIES and kind == previous else kind
         if not coder.bit(SAME_FILLER[role]):
-            fillers[role] = coder.number(FILLER)
+            fillers[role] = coder.number(SPACES) << 30 | coder.number(FILLER)
         width, count = 0, 1
         if kind == TITLE:
             expected = next(stated)
@@ -74,7 +74,8 @@ def write_lines(rows, residues, qualities, titles, comments, fastq):
     sources, titles, comments = (BytesIO(residues), BytesIO(qualities)), iter(titles), iter(comments)
     text, title = bytearray(), b""
     for kind, width, filler, count in rows:
-        ending = b"".join(FILLERS[filler >> shift & 7] for shift in range(0, bits(filler), 3))
+        spaces, digits = divmod(filler, 2**30)
+        ending = b" " * spaces + b"".join(FILLERS[digits >> shift & 7] for shift in range(0, bits(digits), 3))
         for _ in range(count):
             if kind <= QUALITIES:
                 text += sources[kind].read(width)
