@@ -59,7 +59,7 @@ def test_a_prepared_reference_gives_the_same_archive_without_parsing(lab, monkey
     plain = lab.compress(TEXT).read_bytes()
     assert genomsi.index(lab.reference).name == "reference.fa.msx"
     monkeypatch.delattr("genomsi.reference.genome.parse_reference")
-    monkeypatch.delattr("genomsi.reference.genome.fill_share")
+    monkeypatch.delattr("genomsi.reference.genome.fill_index")
     assert lab.compress(TEXT).read_bytes() == plain
     lab.reference.write_bytes(lab.reference.read_bytes())  # a new stamp on the same bytes
     assert lab.compress(TEXT).read_bytes() == plain

@@ -11,7 +11,7 @@ from genomsi.kernels import helper
 from genomsi.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
 
 # Roughly what a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
-GENOME_SCORING = Scoring(match=4, mismatch=-5, gap_open=-18, gap_extend=-2, drop=70, streak=18)
+GENOME_SCORING = Scoring(match=4, mismatch=-5, gap_open=-18, gap_extend=-2, drop=70, streak=12)
 READ_SCORING = Scoring(match=2, mismatch=-5, gap_open=-2, gap_extend=-3, drop=36, streak=14)
 
 _ROWS = 192
@@ -19,6 +19,7 @@ _COLUMNS = _ROWS + WORD
 _MOST_STEPS = 1 << 19
 _PLAIN_GAP = 6  # gaps up to this long are tried without the DP
 _PROOF = 24  # matches that must follow such a gap
+_DIVERGED = 7  # mismatches in 32 bases, where a gap would leave about 24
 
 
 class Extender(NamedTuple):
@@ -74,12 +75,15 @@ def _plain_step(query: Planes, at: int, source: Planes, source_at: int, room: in
     """The length of the one obvious step over a mismatch, or WORD if there is none."""
     if room >= _PROOF + _PLAIN_GAP + 2:
         differing = mismatches(query, at, source, source_at)
-        if differing & low_bits(16) == 1 or (popcount(differing & low_bits(32)) <= 4 and differing & 6 == 0):
+        count = popcount(differing & low_bits(32))
+        if differing & low_bits(16) == 1 or (count <= 4 and differing & 6 == 0):
             return 0
         for attempt in range(2 * _PLAIN_GAP):
             length = -1 - (attempt >> 1) if attempt & 1 else 1 + (attempt >> 1)
             if mismatches(query, at + added(length), source, source_at + removed(length)) & low_bits(_PROOF) == 0:
                 return length
+        if count <= _DIVERGED and differing & 6 != 6:
+            return 0
     return WORD
 
 

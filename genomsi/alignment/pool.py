@@ -4,7 +4,7 @@ import numpy as np
 
 from genomsi.alignment.banded import Scoring
 from genomsi.alignment.search import align_novel, novel_bases
-from genomsi.alignment.seeds import empty_index, fill_share
+from genomsi.alignment.seeds import empty_index, fill_index
 from genomsi.sequence.planes import Planes, new_planes
 from genomsi.sequence.residues import Packed
 from genomsi.sequence.script import POOL, Script
@@ -28,7 +28,7 @@ class GrowingPool:
             grown = new_planes(self._capacity)
             grown[: used // 32] = self.planes[: used // 32]
             self.planes, self._index = grown, empty_index(self._capacity)
-            fill_share(self._index, grown, used - GUARD)
+            fill_index(self._index, grown, used - GUARD)
 
     def absorb(self, script: Script, query: Packed, scoring: Scoring) -> tuple[Script, int, int]:
         """Align a script's novel segments to the pool and add the rest. Also returns the new slot's bounds."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from genomsi.alignment.banded import Scoring
 from genomsi.alignment.search import align_novel
-from genomsi.alignment.seeds import empty_index, fill_share
+from genomsi.alignment.seeds import empty_index, fill_index
 from genomsi.arrays import Ints, Rows
 from genomsi.sequence.planes import copy_stretches, new_planes
 from genomsi.sequence.residues import Packed
@@ -40,7 +40,7 @@ def search_surroundings(script: Script, query: Packed, reference: Source, scorin
     excerpt = Source(new_planes(int(places[-1])), places[:-1], places[:-1] + stops - starts)
     copy_stretches(excerpt.planes, excerpt.starts, reference.planes, starts, stops - starts)
     index = empty_index(int(places[-1]))
-    fill_share(index, excerpt.planes, int(places[-1]))
+    fill_index(index, excerpt.planes, int(places[-1]))
     segments, edits = align_novel(script, query, excerpt, index, REFERENCE, scoring)
     earlier = script.segments["position"][script.segments["kind"] == REFERENCE]
     is_new = (segments["kind"] == REFERENCE) & ~np.isin(segments["position"], earlier)

@@ -1,14 +1,16 @@
 """The seed index: a hash table of the k-mers at every `stride`-th position of a source, whichever their strand."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.bits import bit_length, entries_matching, greatest, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.bits import entries_matching, least, popcount, prefetch, reverse_bits, shift_right
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.sequence.planes import WORD, Planes, window
+from genomsi.workers import Workers
 
 BUCKET = 8  # entries: half a cache line
 _ENTRIES_PER_BUCKET = 5
@@ -20,6 +22,7 @@ _MOST_ENTRIES = 1 << 28
 _REGIONS = 256
 _LARGEST_BATCH = 1 << 22
 _PREFETCHED = 24
+_MOST_SHARES = 8  # each needs room for a batch
 _MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
@@ -103,45 +106,57 @@ def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int) -> None:
 
 
 @kernel
-def _fill(index: SeedIndex, planes: Planes, stop: int, lowest: int, highest: int, items: Ints, ends: Ints) -> None:
-    """Fill `table[lowest:highest]`. Each bucket fills in order of position, however the table is shared out.
+def _sort_seeds(
+    index: SeedIndex, planes: Planes, first: int, count: int, shift: int, items: Ints, bounds: Ints
+) -> None:
+    """Put `count` seeds from number `first` in the first half of `items`, by region and then by position."""
+    half = len(items) // 2
+    for region in range(_REGIONS + 2):
+        bounds[region] = 0
+    kept = half
+    for number in range(first, first + count):
+        item = items[kept] = _item(index, planes, number)
+        kept += item >= 0
+    for rank in range(half, kept):
+        bounds[(items[rank] >> shift) + 2] += 1
+    for region in range(_REGIONS):
+        bounds[region + 2] += bounds[region + 1]
+    for rank in range(half, kept):  # this leaves region r in bounds[r]:bounds[r + 1]
+        following = (items[rank] >> shift) + 1
+        items[bounds[following]] = items[rank]
+        bounds[following] += 1
 
-    Seeds are sorted by region of the table a batch at a time: writes all over a large table miss the TLB, at ten
-    times the cost.
+
+@kernel
+def _insert_sorted(index: SeedIndex, items: Ints) -> None:
+    for rank in range(len(items)):
+        prefetch(index.table, items[least(rank + _PREFETCHED, len(items) - 1)] >> 32)
+        _insert(index, items[rank])
+
+
+def fill_index(index: SeedIndex, planes: Planes, stop: int, workers: Workers | None = None) -> None:
+    """Index `planes[:stop]`. Each bucket fills in order of position, however many threads there are.
+
+    Seeds are sorted by region of the table, a batch at a time: writes all over a large table miss the TLB, at ten
+    times the cost. Threads share out the sorting by position, and then the writing by region.
     """
-    batch, shift = len(items) // 2, 32 + greatest(bit_length(len(index.table) // _REGIONS), 3)
-    number, last = -(-WORD // index.stride), -(-stop // index.stride)
-    while number < last:
-        count = 0
-        while count < batch and number < last:
-            item = items[count] = _item(index, planes, number)
-            count += (lowest <= item >> 32) & (item >> 32 < highest)
-            number += 1
-        for region in range(_REGIONS + 1):
-            ends[region] = batch if region == 0 else 0
-        for rank in range(count):
-            ends[(items[rank] >> shift) + 1] += 1
-        for region in range(_REGIONS):
-            ends[region + 1] += ends[region]
-        for rank in range(count):
-            region = items[rank] >> shift
-            items[ends[region]] = items[rank]
-            ends[region] += 1
-        for rank in range(batch, batch + count):
-            prefetch(index.table, items[least(rank + _PREFETCHED, batch + count - 1)] >> 32)
-            _insert(index, items[rank])
+    workers = workers or Workers(1)
+    shares = min(workers.threads, _MOST_SHARES)
+    batch = min(max(len(index.table) // 32, 1 << 18), _LARGEST_BATCH)
+    items, bounds = np.empty((shares, 2 * batch), np.int64), np.empty((shares, _REGIONS + 2), np.int64)
+    region_bits = (len(index.table) // _REGIONS).bit_length()
+    last, regions = -(-stop // index.stride), -(-len(index.table) >> region_bits)
 
+    def sort(first: int, share: int) -> None:
+        first += share * batch
+        _sort_seeds(
+            index, planes, first, max(min(batch, last - first), 0), 32 + region_bits, items[share], bounds[share]
+        )
 
-def fill_share(index: SeedIndex, planes: Planes, stop: int, share: int = 0, shares: int = 1) -> None:
-    """Fill one of `shares` parts of the table from `planes[:stop]`."""
-    size = len(index.table)
-    items = np.empty(2 * min(max(size // shares // 24, 1 << 18), _LARGEST_BATCH), np.int64)
-    _fill(
-        index,
-        planes,
-        stop,
-        size * share // shares,
-        size * (share + 1) // shares,
-        items,
-        np.empty(_REGIONS + 1, np.int64),
-    )
+    def insert(share: int) -> None:
+        for sorted_items, ends in zip(items, bounds, strict=True):
+            _insert_sorted(index, sorted_items[ends[regions * share // shares] : ends[regions * (share + 1) // shares]])
+
+    for first in range(-(-WORD // index.stride), last, shares * batch):
+        list(workers.map(partial(sort, first), range(shares)))
+        list(workers.map(insert, range(shares)))

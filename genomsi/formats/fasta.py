@@ -58,26 +58,31 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
     return residue_count, title_bytes, comment_bytes, line_count
 
 
-def parse(text: bytearray, size: int) -> TextBlock:
+def parse(text: Bytes, size: int) -> TextBlock:
     """Parse `text[:size]`, which has 64 bytes to spare."""
     residues = np.empty(size + LANES, np.uint8)
     lines, titles, comments = scratch((size, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
-    counts = _parse(np.frombuffer(text, np.uint8), size, residues, titles, comments, lines)
+    counts = _parse(text, size, residues, titles, comments, lines)
     outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
     return TextBlock(outline, residues[: counts[0] + LANES], np.empty(0, np.uint8), size)
 
 
-def _cut(text: bytearray, size: int) -> int:
+def _after_last_line(text: bytes) -> int:
+    return max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+
+
+def _cut(buffer: Bytes, size: int) -> int:
     """Where to end a block: after a line, or inside a long line of residues. 0 if one header or comment fills it."""
-    newline = text.rfind(b"\n", 0, size)
-    line_start = max(newline, text.rfind(b"\r", newline + 1, size)) + 1
-    if line_start and size - line_start < _LONG_LINE:
-        return line_start
-    has_mark = any(text.find(byte, line_start, size) >= 0 for byte in b">;#")  # far quicker than the search
-    if has_mark and (mark := _TITLE_OR_COMMENT.search(text, line_start, size)):
+    tail = max(size - _LONG_LINE, 0)
+    if line_start := _after_last_line(buffer[tail:size].tobytes()):
+        return tail + line_start
+    text = buffer[:size].tobytes()
+    line_start = _after_last_line(text)
+    has_mark = any(text.find(byte, line_start) >= 0 for byte in b">;#")  # far quicker than the search
+    if has_mark and (mark := _TITLE_OR_COMMENT.search(text, line_start)):
         return mark.start()
     # The next block must not start with what would read as a comment there, nor inside a byte-order mark.
-    return max(len(text[:size].rstrip(b";#\xbb\xbf")) - 1, 0) or size
+    return max(len(text.rstrip(b";#\xbb\xbf")) - 1, 0) or size
 
 
 def read_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:

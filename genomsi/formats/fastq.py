@@ -144,8 +144,8 @@ def _parse(text: Bytes, size: int, at_end: bool, most_records: int, parts: _Part
     return _WHOLE
 
 
-def _count_lines(text: bytearray, size: int) -> int:
-    return text.count(b"\n", 0, size) or text.count(b"\r", 0, size)
+def _count_lines(text: Bytes, size: int) -> int:
+    return int(np.count_nonzero(text[:size] == 0x0A) or np.count_nonzero(text[:size] == 0x0D))
 
 
 def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Callable[[], TextBlock]]:
@@ -160,7 +160,7 @@ def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Cal
                 return
             parts = _Parts._make([*(np.empty(size + LANES, np.uint8) for _ in range(4)), np.empty(size + 1, LINES)])
             tallies = np.zeros(2, _TALLY)
-            problem = _parse(np.frombuffer(text, np.uint8), size, size < wanted, most_records or size, parts, tallies)
+            problem = _parse(text, size, size < wanted, most_records or size, parts, tallies)
             cut, residues, titles, comments, lines, records, _ = tallies[0].item()
             if problem != _WHOLE:
                 line = lines_read + _count_lines(text, tallies[1]["blamed"]) + 1

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TypeAlias
 
+import numpy as np
 import xxhash
 
+from genomsi.arrays import Bytes
 from genomsi.errors import InputError
 from genomsi.formats.compression import PlainBytes
 
@@ -50,26 +52,27 @@ class TextInput:
         self.label, self._digested = label, digested
         self.digest = xxhash.xxh3_64()
         self._stream = PlainBytes(stream, label)
-        self._buffer, self._start, self._stop = bytearray(), 0, 0
+        self._buffer: Bytes = np.empty(0, np.uint8)
+        self._start = self._stop = 0
         self.is_fastq = self._sniff()
 
     def newly_read(self) -> int:
         """Bytes of the file, as stored, read since the last call."""
         return self._stream.newly_read()
 
-    def peek(self, wanted: int) -> tuple[bytearray, int]:
+    def peek(self, wanted: int) -> tuple[Bytes, int]:
         """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
-        held = memoryview(self._buffer)[self._start : self._stop]
-        buffer, size = bytearray(max(wanted, len(held)) + _SPARE_BYTES), len(held)
+        held = self._buffer[self._start : self._stop]
+        buffer, size = np.empty(max(wanted, len(held)) + _SPARE_BYTES, np.uint8), len(held)
         buffer[:size] = held
-        while size < wanted and (count := self._stream.readinto(memoryview(buffer)[size:wanted])):
+        while size < wanted and (count := self._stream.readinto(buffer[size:wanted].data)):
             size += count
         self._buffer, self._start, self._stop = buffer, 0, size
         return buffer, min(size, wanted)
 
     def consume(self, count: int) -> None:
         if self._digested:
-            self.digest.update(memoryview(self._buffer)[self._start : self._start + count])
+            self.digest.update(self._buffer[self._start : self._start + count].data)
         self._start += count
 
     def first_line(self) -> bytes:
@@ -78,7 +81,7 @@ class TextInput:
 
     def _sniff(self) -> bool:
         buffer, size = self.peek(_SNIFFED_BYTES)
-        self._head = head = bytes(buffer[:size])
+        self._head = head = buffer[:size].tobytes()
         for pattern, description in _OTHER_FORMATS.items():
             if re.match(pattern, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
                 raise InputError(f"{self.label} is not FASTA or FASTQ: it is {description}")

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import xxhash
 
-from genomsi.alignment.seeds import SeedIndex, empty_index, fill_share
+from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
 from genomsi.archive.directory import LISTED_RECORDS, Identity
 from genomsi.arrays import Ints
 from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
@@ -20,7 +20,6 @@ from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_dig
 from genomsi.sequence.source import Source, lay_out
 from genomsi.workers import Workers
 
-_MOST_INDEX_SHARES = 8  # each share hashes every seed
 _NAMED_DIFFERENCES = 3
 
 
@@ -74,9 +73,8 @@ class Genome:
             if self._prepared:
                 return self._prepared.index
             if self._index is None:
-                index, shares = empty_index(self.size), min(workers.threads, _MOST_INDEX_SHARES)
-                planes = self.arrays.planes
-                list(workers.map(lambda share: fill_share(index, planes, self.size, share, shares), range(shares)))
+                index = empty_index(self.size)
+                fill_index(index, self.arrays.planes, self.size, workers)
                 self._index = index
             return self._index
 

@@ -19,7 +19,7 @@ from genomsi.sequence.residues import SYMBOL_RUN, Marks, pack
 from genomsi.sequence.source import lay_out
 from genomsi.workers import Workers
 
-_PIECES_PER_SLAB = 32  # large arrays get huge pages, which are much quicker to fault in
+_PIECES_PER_SLAB = 32
 
 
 class Arrays(NamedTuple):
@@ -41,25 +41,35 @@ class _Piece(NamedTuple):
     marks: Marks
 
 
-def _parse_piece(parse: Callable[[], TextBlock]) -> _Piece:
-    block = parse()
-    packed = pack(block.residues, exact_case=True)
-    return _Piece(block.outline.titles, block.outline.lengths, packed.planes, packed.marks)
+class _Slabs:
+    """Keeps planes in ever larger arrays, which get huge pages and so are much quicker to fault in."""
+
+    def __init__(self) -> None:
+        self._lock, self._free, self._kept = threading.Lock(), np.empty(0, np.int64), 0
+
+    def keep(self, planes: Planes) -> Planes:
+        with self._lock:
+            self._kept += 1
+            if len(self._free) < len(planes):
+                self._free = np.empty(len(planes) * min(self._kept, _PIECES_PER_SLAB), np.int64)
+            place, self._free = self._free[: len(planes)], self._free[len(planes) :]
+        place[:] = planes
+        return place
 
 
 def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list[_Piece]:
-    pieces: list[_Piece] = []
-    meter, slab = Meter(progress, "reading reference", stored_size(path)), np.empty(0, np.int64)
+    pieces, meter, slabs = [], Meter(progress, "reading reference", stored_size(path)), _Slabs()
+
+    def parse_piece(parse: Callable[[], TextBlock]) -> _Piece:
+        block = parse()
+        packed = pack(block.residues, exact_case=True)
+        return _Piece(block.outline.titles, block.outline.lengths, slabs.keep(packed.planes), packed.marks)
+
     with open_text(path, digested=False) as source:
         if source.is_fastq:
             raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")
-        for piece in workers.map(_parse_piece, fasta.read_blocks(source)):
-            size = len(piece.planes)
-            if len(slab) < size:
-                slab = np.empty(size * min(len(pieces) + 1, _PIECES_PER_SLAB), np.int64)
-            slab[:size] = piece.planes
-            pieces.append(piece._replace(planes=slab[:size]))
-            slab = slab[size:]
+        for piece in workers.map(parse_piece, fasta.read_blocks(source)):
+            pieces.append(piece)
             meter.advance(source.newly_read())
     return pieces
 
