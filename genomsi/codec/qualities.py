@@ -14,7 +14,7 @@ from typing import Final
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields, offsets_of
-from genomsi.bits import bit_length, greatest, least
+from genomsi.bits import as_word, bit_length, greatest, least
 from genomsi.coding.logistic import squash
 from genomsi.coding.range_coder import (
     CERTAIN,
@@ -159,7 +159,7 @@ def _code_qualities(coder: Coder, model: Row, splits: Rows, lengths: Ints, quali
             wanted = np.uint64(0 if coder.state.decoding else qualities[np.uint64(cursor)] - _LOWEST)
             node = model.links[0]
             while node >= 0:
-                turn = _code_turn(coder, model, rows, node, np.int64(model.turns[wanted, np.uint64(node)]))  # type: ignore
+                turn = _code_turn(coder, model, rows, node, as_word(model.turns[wanted, np.uint64(node)]))
                 node = model.links[np.uint64(2 * node + 1 + turn)]
             symbol = ~node
             if coder.state.decoding:

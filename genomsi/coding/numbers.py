@@ -6,7 +6,6 @@ from genomsi.coding.logistic import code_bit, code_choice
 from genomsi.coding.range_coder import Coder, code_raw_bits
 from genomsi.kernels import helper
 
-NUMBER_LIMIT = 1 << 32
 _MODELLED_LENGTHS = 12
 _MODELLED_BITS = 2
 # The weights of one number: is it zero; a tree over its bit length; a tree per length over its next bits; its sign.
@@ -31,7 +30,7 @@ def code_symbol(coder: Coder, weights: Rows, coarse: int, fine: int, depth: int,
 
 @helper
 def code_number_in(coder: Coder, weights: Rows, coarse: int, fine: int, value: int) -> int:
-    """Code 0 <= value < NUMBER_LIMIT under two tables of NUMBER_SIZE weights, or one given twice."""
+    """Code 0 <= value < 2**32 under two tables of NUMBER_SIZE weights, or one given twice."""
     if code_symbol(coder, weights, coarse - 1, fine - 1, 1, 1 if value else 0) == 0:
         return 0
     rest = code_symbol(

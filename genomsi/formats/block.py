@@ -16,7 +16,7 @@ RESIDUES, QUALITIES, TITLE, COMMENT, PLUS, PLUS_TITLE = range(6)
 
 # Filler is what separates content. It is held as a count of spaces, above up to ten octal digits
 # for what follows them, the first symbol in the lowest.
-NEWLINE, RETURN, SPACE, TAB, FORM_FEED, END_OF_FILE, BYTE_ORDER_MARK = range(1, 8)
+NEWLINE, BYTE_ORDER_MARK = 1, 7
 _FILLER_DIGITS = 10
 SPACES_SHIFT = 3 * _FILLER_DIGITS
 _FILLER_BYTES = np.frombuffer(b"\0\n\r \t\f\x1a\xef", np.uint8)
@@ -157,7 +157,7 @@ def _render(lines: Rows, sources: tuple[Bytes, Bytes, Bytes, Bytes], marker: int
     return position
 
 
-def padded(data: bytes | Bytes) -> Bytes:
+def _padded(data: bytes | Bytes) -> Bytes:
     """A copy with the 64 spare bytes that kernels may read past the end."""
     return np.concatenate((np.frombuffer(data, np.uint8), np.zeros(LANES, np.uint8)))
 
@@ -165,7 +165,7 @@ def padded(data: bytes | Bytes) -> Bytes:
 def render(block: TextBlock, is_fastq: bool) -> Bytes:
     """The text that the block was parsed from."""
     outline, out = block.outline, np.empty(block.size + LANES, np.uint8)
-    sources = block.residues, padded(block.qualities), padded(outline.titles), padded(outline.comments)
+    sources = block.residues, _padded(block.qualities), _padded(outline.titles), _padded(outline.comments)
     if _render(outline.lines, sources, ord("@" if is_fastq else ">"), out) != block.size:
         raise ArchiveError("the lines do not add up to the text")
     return out[: block.size]
