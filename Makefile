@@ -19,7 +19,7 @@ test: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -m kernels
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m kernels
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

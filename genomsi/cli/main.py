@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import logging
 import os
 import signal
@@ -18,6 +19,7 @@ from genomsi.progress import log
 
 _FAILED = 1
 _SIGNALLED = 128
+_OBJECTS_PER_COLLECTION = 200_000  # importing and compiling make millions, which the default would scan again and again
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
@@ -78,6 +80,7 @@ def main() -> NoReturn:
     log.setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start idle threads for every core
     _keep_freed_memory()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     status = run(sys.argv[1:])
     with contextlib.suppress(OSError):
         sys.stdout.flush()
