@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 
-.PHONY: demo test clean
+.PHONY: demo test test-product test-kernels clean
 
 demo: $(VENV)/installed
 	mkdir -p $(DEMO)
@@ -13,13 +13,18 @@ demo: $(VENV)/installed
 	@echo "Restored byte for byte."
 	@$(BIN)/genomsi info $(DEMO)/N315.msi
 
-# The second run of pytest compiles the kernels again, with numba's bounds checking.
 test: $(VENV)/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m kernels
+	$(MAKE) -j 2 test-product test-kernels
+
+test-product:
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not kernels"
+
+# These compile the kernels once more, with numba's bounds checking.
+test-kernels:
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -p no:cacheprovider -m kernels
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
