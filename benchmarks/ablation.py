@@ -14,16 +14,16 @@ from benchmarks.measure import scratch_folder
 from benchmarks.tables import print_table
 from genomsi.archive.reader import open_archive
 from genomsi.arrays import Row, Rows
-from genomsi.bits import least
-from genomsi.coding.logistic import Layout, code_choice
-from genomsi.coding.numbers import NUMBER_SIZE, code_number, code_symbol
-from genomsi.coding.range_coder import Coder, code_raw_bits, decoder, encoder, finish
+from genomsi.frozen.bits import least
+from genomsi.frozen.coding.logistic import Layout, code_choice
+from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number, code_symbol
+from genomsi.frozen.coding.range_coder import Coder, code_raw_bits, decoder, encoder, finish
+from genomsi.frozen.sequence.planes import Planes, base_at, base_of
+from genomsi.frozen.sequence.repeats import extent
+from genomsi.frozen.sequence.script import POOL, REFERENCE, Script, Sources, edit_indices
 from genomsi.kernels import helper, kernel
 from genomsi.pipeline.decoder import Decoder, Scripted
-from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import Planes, base_at, base_of
-from genomsi.sequence.repeats import extent
-from genomsi.sequence.script import POOL, REFERENCE, Script, Sources, edit_indices
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 IDEAS = ("exact positions", "indels up to runs", "one distribution per extent")
@@ -99,7 +99,7 @@ def measure(case: str) -> list[int]:
     with scratch_folder() as scratch, Workers() as workers:
         info = genomsi.compress((folder / "targets").iterdir(), scratch / "case.msi", reference=folder / "reference.fa")
         with open_archive(str(scratch / "case.msi")) as reader:
-            reading = Decoder(reader, Genome(str(folder / "reference.fa"), workers), workers)
+            reading = Decoder(reader, LoadedReference(str(folder / "reference.fa"), workers), workers)
             blocks = list(reading.map_blocks(0, lambda block: block))
     return [*(simple_bytes(blocks, idea) for idea in range(len(IDEAS))), info.samples[0].streams["edits"]]
 

@@ -40,9 +40,9 @@ def scratch(*shapes: tuple[int, DTypeLike]) -> list[Rows]:
     Little of it is ever touched, and mapping that much afresh for every block takes a tenth of all time.
     """
     buffers, arrays = _scratch.__dict__, []
-    for slot, (count, dtype) in enumerate(shapes):
+    for number, (count, dtype) in enumerate(shapes):
         size = int(count) * np.dtype(dtype).itemsize
-        if len(buffers.get(str(slot), ())) <= size:
-            buffers[str(slot)] = np.empty(size + size // 16 + 1, np.uint8)
-        arrays.append(buffers[str(slot)][:size].view(dtype))
+        if len(buffers.get(str(number), ())) <= size:
+            buffers[str(number)] = np.empty(size + size // 16 + 1, np.uint8)
+        arrays.append(buffers[str(number)][:size].view(dtype))
     return arrays

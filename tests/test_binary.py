@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from genomsi import binary
 from genomsi.alignment.pairwise import align
-from genomsi.binary.alignment import Marks, align_bits
+from genomsi.binary.alignment import EditedBits, align_bits
 from genomsi.binary.deletions import greedy_pattern
 from genomsi.binary.edits import describe
 from genomsi.binary.frame import pack, unpack
@@ -42,7 +42,7 @@ def count_edits(x, y):
 
 def test_section_1_alignment():
     x, y = bits("001101"), bits("010011")
-    edits = describe(x, y, Marks(inserted=bits("010000"), deleted=bits("000001")))
+    edits = describe(x, y, EditedBits(inserted=bits("010000"), deleted=bits("000001")))
     assert edits.extending.tolist() == [1, 0, 0, 0]
     assert not edits.breaking.any() and not edits.burst_lengths.any()
     assert edits.substituted.tolist() == [0, 0, 0, 1, 0, 0, 0]
@@ -65,7 +65,7 @@ def test_section_3b():
 
 def test_insertions_are_sorted_into_three_kinds():
     x, inserted = bits("0001011100"), bits("0100101100")
-    edits = describe(x, bits("001100"), Marks(inserted, deleted=bits("000000")))
+    edits = describe(x, bits("001100"), EditedBits(inserted, deleted=bits("000000")))
     assert edits.extending.tolist() == [1, 0, 0]  # Y' is 0001100
     assert edits.breaking.tolist() == [0, 0, 0, 1, 0, 0]  # Y'' is 00010100
     assert edits.burst_lengths.tolist() == [0, 0, 0, 0, 0, 0, 2, 0, 0]

@@ -95,7 +95,7 @@ def test_merge_makes_a_cohort_without_aligning_to_the_reference(lab, small_block
     reads = {"R1.fq": fastq(first), "R2.fq": fastq(second)}
     parts = [lab.compress({name: text}) for name, text in FAMILY.items()] + [lab.compress(reads)]
     at_once = lab.compress(FAMILY | reads).stat().st_size
-    monkeypatch.delattr("genomsi.reference.genome.Genome.seed_index")
+    monkeypatch.delattr("genomsi.reference.loaded.LoadedReference.seed_index")
     merged = genomsi.merge(parts, lab.folder / "merged.msi", reference=lab.reference)
     assert lab.restore(lab.folder / "merged.msi") == FAMILY | reads
     assert merged.stored_bytes < 1.01 * at_once

@@ -7,7 +7,7 @@ import pytest
 
 import genomsi
 from genomsi.alignment.seeds import SeedIndex
-from genomsi.reference import genome
+from genomsi.reference import loaded
 from tests.synthetic import CHROMOSOME, DATA, PLASMID, bases, fasta, mutated, reverse_complement, soft_masked
 
 pytestmark = pytest.mark.kernels
@@ -88,7 +88,7 @@ def test_novel_sequence_is_found_again_in_later_blocks(lab, small_blocks):
 
 def test_the_second_search_finds_what_a_sparse_index_misses(lab, monkeypatch):
     table = np.zeros(8 * 1024, np.uint32)
-    monkeypatch.setattr(genome, "empty_index", lambda _: SeedIndex(table, 28, 2**28 - 1, 32, 16))
+    monkeypatch.setattr(loaded, "empty_index", lambda _: SeedIndex(table, 28, 2**28 - 1, 32, 16))
     diverged = mutated(CHROMOSOME[20_500:22_000], seed=8, rate=0.2)
     text = CHROMOSOME[:20_000] + NOVEL[:500] + diverged + NOVEL[500:1000] + CHROMOSOME[22_500:]
     (sample,) = lab.round_trip(fasta(text)).samples

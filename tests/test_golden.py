@@ -11,8 +11,8 @@ import pytest
 import genomsi
 from genomsi.archive.directory import VERSION, Kind, Stream
 from genomsi.archive.reader import open_archive
+from genomsi.frozen.sequence.script import BLANK
 from genomsi.pipeline.planner import Planner
-from genomsi.sequence.script import BLANK
 from tests.golden_inputs import GOLDEN
 
 ARCHIVES = sorted(GOLDEN.glob("v*/*.msi"))

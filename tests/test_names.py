@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from genomsi.codec.names import decode_names, encode_names
 from genomsi.errors import ArchiveError, InputError
+from genomsi.frozen.text.names import decode_names, encode_names
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=300)
 COUNT = 2000

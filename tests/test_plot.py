@@ -15,7 +15,7 @@ from genomsi.cli.main import run
 from genomsi.interop.tracks import read_tracks
 from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.planner import Planner
-from genomsi.reference.genome import Genome
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:only .* aligns")
@@ -45,7 +45,7 @@ def test_tracks_show_what_was_done_to_the_sample(tmp_path, monkeypatch, is_exact
     novel = "".join(random.Random(1).choices("ACGT", k=10_000))
     archive = store(tmp_path, {"s.fa": f">a\nACGT\n>b\n{edited}{BASES[30_000:60_000]}{novel}{'N' * 10_000}\n"})
     with open_archive(str(archive)) as reader, Workers(1) as workers:
-        planner = Decoder(reader, Genome(str(REFERENCE), workers), workers) if is_exact else Planner(reader)
+        planner = Decoder(reader, LoadedReference(str(REFERENCE), workers), workers) if is_exact else Planner(reader)
         _, records, [track] = read_tracks(planner, 0, most_records=1)
     assert (records, track.name, track.edges.tolist()) == (2, "b", list(range(0, 80_001, 1000)))
     assert track.density[:26] == pytest.approx(20, rel=1e-9 if is_exact else 0.3)

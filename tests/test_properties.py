@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 
 import genomsi
 from genomsi import limits
-from genomsi.codec.edit_model import new_weights, start_model
-from genomsi.codec.edits import decode_edits, encode_edits
-from genomsi.codec.hints import quality_hints
-from genomsi.codec.segments import Bounds, decode_segments, encode_segments
-from genomsi.sequence.planes import ALPHABET, from_codes, to_bytes
-from genomsi.sequence.script import EDIT, REFERENCE, SEGMENT, Script, Sources, apply
-from genomsi.sequence.source import GUARD
+from genomsi.frozen.edits.hints import quality_hints
+from genomsi.frozen.edits.model import new_weights, start_model
+from genomsi.frozen.edits.segments import Bounds, decode_segments, encode_segments
+from genomsi.frozen.edits.walk import decode_edits, encode_edits
+from genomsi.frozen.sequence.planes import ALPHABET, from_codes, to_bytes
+from genomsi.frozen.sequence.script import EDIT, REFERENCE, SEGMENT, Script, Sources, apply
+from genomsi.frozen.sequence.source import GUARD
 from tests.conftest import Lab
 from tests.synthetic import CHROMOSOME, fasta, mutated, reverse_complement
 

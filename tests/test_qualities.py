@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from genomsi.codec.qualities import decode_qualities, encode_qualities, new_quality_model
 from genomsi.errors import ArchiveError, InputError
+from genomsi.format1.qualities import decode_qualities, encode_qualities, new_quality_model
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=150)
 READS, LENGTH = 1000, 100

@@ -58,8 +58,8 @@ def test_a_loaded_reference_serves_without_its_file(lab):
 def test_a_prepared_reference_gives_the_same_archive_without_parsing(lab, monkeypatch):
     plain = lab.compress(TEXT).read_bytes()
     assert genomsi.index(lab.reference).name == "reference.fa.msx"
-    monkeypatch.delattr("genomsi.reference.genome.parse_reference")
-    monkeypatch.delattr("genomsi.reference.genome.fill_index")
+    monkeypatch.delattr("genomsi.reference.loaded.parse_reference")
+    monkeypatch.delattr("genomsi.reference.loaded.fill_index")
     assert lab.compress(TEXT).read_bytes() == plain
     lab.reference.write_bytes(lab.reference.read_bytes())  # a new stamp on the same bytes
     assert lab.compress(TEXT).read_bytes() == plain

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import as_word, greatest, least
+from genomsi.frozen.bits import as_word, greatest, least
 from genomsi.kernels import helper
 
 NEVER = 1 << 40  # as a drop or a streak: do not stop early

@@ -7,7 +7,7 @@ import numpy as np
 from genomsi.alignment.banded import Scoring
 from genomsi.alignment.extend import added, removed
 from genomsi.arrays import Ints, Row, Rows, int_fields
-from genomsi.bits import bit_length, greatest, least
+from genomsi.frozen.bits import bit_length, greatest, least
 from genomsi.kernels import helper
 
 # A local alignment of query `start:stop`, with the steps `first_step:step_stop`. `diagonal` is source minus query

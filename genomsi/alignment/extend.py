@@ -6,9 +6,9 @@ import numpy as np
 
 from genomsi.alignment.banded import Matrix, Scoring, fill, new_matrix, put_step, trace_back
 from genomsi.arrays import Bytes, Rows
-from genomsi.bits import greatest, least, low_bits, popcount
+from genomsi.frozen.bits import greatest, least, low_bits, popcount
+from genomsi.frozen.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
 from genomsi.kernels import helper
-from genomsi.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
 
 # Roughly what a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
 GENOME_SCORING = Scoring(match=4, mismatch=-5, gap_open=-18, gap_extend=-2, drop=70, streak=12)

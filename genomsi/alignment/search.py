@@ -14,12 +14,12 @@ from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, cl
 from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, seed_hash, tag_of
 from genomsi.arrays import Row, Rows, int_fields, scratch
-from genomsi.bits import as_word, greatest, least, prefetch
+from genomsi.frozen.bits import as_word, greatest, least, prefetch
+from genomsi.frozen.sequence.planes import Planes, copy_bases, match_length
+from genomsi.frozen.sequence.residues import Packed
+from genomsi.frozen.sequence.script import EDIT, NOVEL, POOL, SEGMENT, TANDEM, Script
+from genomsi.frozen.sequence.source import Source
 from genomsi.kernels import helper, kernel
-from genomsi.sequence.planes import Planes, copy_bases, match_length
-from genomsi.sequence.residues import Packed
-from genomsi.sequence.script import EDIT, NOVEL, POOL, SEGMENT, TANDEM, Script
-from genomsi.sequence.source import Source
 
 _LAG = 128  # bases searched past a stretch before it is settled, since a later seed may still extend back over it
 _LOOKAHEAD = 12
@@ -113,9 +113,9 @@ def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter
     hashed = seed_hash(index, out.query, state.at)
     bucket = bucket_of(index, hashed)
     tagged = look_up(index, bucket, tag_of(index, hashed))[1]
-    for slot in range(BUCKET):
-        if tagged >> slot & 1:
-            position = (as_word(index.table[bucket + slot]) >> index.tag_bits) * index.stride
+    for entry in range(BUCKET):
+        if tagged >> entry & 1:
+            position = (as_word(index.table[bucket + entry]) >> index.tag_bits) * index.stride
             source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k, index.pattern)
             if not source_at:
                 continue

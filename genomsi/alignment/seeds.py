@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.bits import entries_matching, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.frozen.bits import entries_matching, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.frozen.sequence.planes import WORD, Planes, window
 from genomsi.kernels import helper, inlined, kernel
-from genomsi.sequence.planes import WORD, Planes, window
 from genomsi.workers import Workers
 
 BUCKET = 8  # entries: half a cache line

@@ -13,10 +13,10 @@ from genomsi.api.reference import Reference, load, path_of
 from genomsi.archive.directory import Kind
 from genomsi.archive.reader import open_archive
 from genomsi.errors import InputError
-from genomsi.formats.block import TextBlock
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.records import Record, as_text, from_blocks, record_name
 from genomsi.formats.regions import parse_region, unknown_name
+from genomsi.frozen.text.block import TextBlock
 from genomsi.pipeline.checking import require_intact
 from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.random_access import RandomAccess
@@ -164,7 +164,7 @@ class Archive:
         """Every record in order, those with repeated names too."""
         number = self._view.number
         decoder = Decoder(
-            self._reader, self._decoder.genome, self._workers
+            self._reader, self._decoder.reference, self._workers
         )  # its own, as it keeps state between blocks
         require_intact(decoder, [number])
 

@@ -81,9 +81,9 @@ def variants(
         chosen = _columns(reader, samples)
         decoder = Decoder(reader, load(reference, workers, progress), workers)
         require_intact(decoder, chosen)
-        contigs = Contigs(decoder.genome)
+        contigs = Contigs(decoder.reference)
         require_room(target, contigs)
-        caller = Caller(decoder.genome, contigs)
+        caller = Caller(decoder.reference, contigs)
         meter = Meter(progress, "finding variants", sum(reader.samples[sample].size for sample in chosen))
         with outputs.open(target) as file, tempfile.TemporaryFile() as spool:
             calls = spooled((caller.calls(read_assembly(decoder, sample, meter)) for sample in chosen), spool)

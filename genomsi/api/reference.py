@@ -5,7 +5,7 @@ from pathlib import Path
 
 from genomsi.formats.inputs import PathLike
 from genomsi.progress import Progress
-from genomsi.reference.genome import Genome, prepare
+from genomsi.reference.loaded import LoadedReference, prepare
 from genomsi.workers import Workers
 
 
@@ -14,18 +14,22 @@ class Reference:
 
     def __init__(self, path: PathLike, *, threads: int | None = None, progress: Progress | None = None) -> None:
         with Workers(threads) as workers:
-            self._genome = Genome(os.fspath(path), workers, progress)
+            self._loaded = LoadedReference(os.fspath(path), workers, progress)
 
     def __repr__(self) -> str:
-        return f"Reference({self._genome.path!r})"
+        return f"Reference({self._loaded.path!r})"
 
 
 def path_of(reference: Reference | PathLike) -> str:
-    return reference._genome.path if isinstance(reference, Reference) else os.fspath(reference)
+    return reference._loaded.path if isinstance(reference, Reference) else os.fspath(reference)
 
 
-def load(reference: Reference | PathLike, workers: Workers, progress: Progress | None) -> Genome:
-    return reference._genome if isinstance(reference, Reference) else Genome(os.fspath(reference), workers, progress)
+def load(reference: Reference | PathLike, workers: Workers, progress: Progress | None) -> LoadedReference:
+    return (
+        reference._loaded
+        if isinstance(reference, Reference)
+        else LoadedReference(os.fspath(reference), workers, progress)
+    )
 
 
 def index(

@@ -63,7 +63,7 @@ def _create(
     with Outputs([path], [*inputs, path_of(reference)], force, durable=True) as outputs, Workers(threads) as workers:
         job = Job(load(reference, workers, progress), workers, verify, progress)
         with outputs.open(path, seekable=True) as file:
-            fill(ArchiveWriter.create(file, job.genome.identity), path, job)
+            fill(ArchiveWriter.create(file, job.reference.identity), path, job)
             return summarise(ArchiveReader(file, path))
 
 

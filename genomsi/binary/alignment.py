@@ -10,7 +10,7 @@ import numpy as np
 from genomsi.alignment.banded import NEVER, STEP, Matrix, Scoring, fill, new_matrix, trace_back
 from genomsi.arrays import Bytes, Ints, Rows
 from genomsi.binary.anchors import find_anchors
-from genomsi.bits import greatest, least
+from genomsi.frozen.bits import greatest, least
 from genomsi.kernels import helper, kernel
 
 _LONGEST_PIECE = 4096
@@ -18,7 +18,7 @@ _WIDEST_BAND = 256
 _FIRST_SLACK, _MOST_SLACK = 4, 64  # diagonals on either side of those between a piece's corners
 
 
-class Marks(NamedTuple):
+class EditedBits(NamedTuple):
     """An alignment as flags. The bits of `x` that are not inserted pair off with those of `y` that are not deleted."""
 
     inserted: Bytes
@@ -48,7 +48,7 @@ def _mark(flags: Bytes, start: int, count: int) -> None:
 
 
 @kernel
-def _align_between(x: Bytes, y: Bytes, in_x: Ints, in_y: Ints, matrix: Matrix, steps: Rows, marks: Marks) -> None:
+def _align_between(x: Bytes, y: Bytes, in_x: Ints, in_y: Ints, matrix: Matrix, steps: Rows, edited: EditedBits) -> None:
     for anchor in range(len(in_x) - 1):
         x_start, x_end, y_start, y_end = in_x[anchor], in_x[anchor + 1], in_y[anchor], in_y[anchor + 1]
         while x_start < x_end and y_start < y_end and x[x_start] == y[y_start]:
@@ -60,8 +60,8 @@ def _align_between(x: Bytes, y: Bytes, in_x: Ints, in_y: Ints, matrix: Matrix, s
             pieces = -(-greatest(x_end - x_start, y_end - y_start) // _LONGEST_PIECE)
             rows, columns = (x_end - x_start) // pieces, (y_end - y_start) // pieces
             if greatest(rows - columns, columns - rows) > _WIDEST_BAND:
-                _mark(marks.inserted, x_start, rows)
-                _mark(marks.deleted, y_start, columns)
+                _mark(edited.inserted, x_start, rows)
+                _mark(edited.deleted, y_start, columns)
             else:
                 # The corner of a cut is a guess, so the path towards it is left for the next piece to redo.
                 trusted = (rows + columns) * 3 // 4 if pieces > 1 else rows + columns
@@ -70,14 +70,14 @@ def _align_between(x: Bytes, y: Bytes, in_x: Ints, in_y: Ints, matrix: Matrix, s
                     if step.query + step.source > trusted:
                         rows, columns = step.query, step.source
                     else:
-                        _mark(marks.inserted, x_start + step.query, step.length)
-                        _mark(marks.deleted, y_start + step.source, -step.length)
+                        _mark(edited.inserted, x_start + step.query, step.length)
+                        _mark(edited.deleted, y_start + step.source, -step.length)
             x_start, y_start = x_start + rows, y_start + columns
 
 
-def align_bits(x: Bytes, y: Bytes) -> Marks:
-    marks = Marks(np.zeros(len(x), np.uint8), np.zeros(len(y), np.uint8))
+def align_bits(x: Bytes, y: Bytes) -> EditedBits:
+    edited = EditedBits(np.zeros(len(x), np.uint8), np.zeros(len(y), np.uint8))
     matrix = new_matrix(_LONGEST_PIECE, _LONGEST_PIECE, _WIDEST_BAND + 1)
     padded = np.pad(y, (0, 1))  # the band reads one symbol past the end
-    _align_between(x, padded, *find_anchors(x, y), matrix, np.empty(2 * _LONGEST_PIECE, STEP), marks)
-    return marks
+    _align_between(x, padded, *find_anchors(x, y), matrix, np.empty(2 * _LONGEST_PIECE, STEP), edited)
+    return edited

@@ -11,8 +11,8 @@ from genomsi.binary.counts import code_bits
 from genomsi.binary.deletions import code_by_extent, code_by_position, code_by_run, greedy_pattern
 from genomsi.binary.edits import Edits, code_edits, describe
 from genomsi.binary.frame import Frame, pack, unpack
-from genomsi.coding.range_coder import decoder, encoder, finish
 from genomsi.errors import ArchiveError, InputError
+from genomsi.frozen.coding.range_coder import decoder, encoder, finish
 
 Method = Literal["auto", "extents", "edits", "positions", "runs", "plain"]
 

@@ -7,9 +7,9 @@ Each function takes the values to encode, or None to decode, and returns the val
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.bits import bit_length, greatest, least
-from genomsi.coding.range_coder import CERTAIN, Coder, code_flag
 from genomsi.errors import ArchiveError
+from genomsi.frozen.bits import bit_length, greatest, least
+from genomsi.frozen.coding.range_coder import CERTAIN, Coder, code_flag
 from genomsi.kernels import inlined, kernel
 
 _TALLY = int_fields("ones", "seen")

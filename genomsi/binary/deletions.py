@@ -8,8 +8,8 @@ import numpy as np
 from genomsi.arrays import Bytes
 from genomsi.binary.counts import code_bits, code_per_extent, code_pooled
 from genomsi.binary.runs import find_runs
-from genomsi.coding.range_coder import Coder
 from genomsi.errors import ArchiveError
+from genomsi.frozen.coding.range_coder import Coder
 from genomsi.kernels import kernel
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints
-from genomsi.binary.alignment import Marks
+from genomsi.binary.alignment import EditedBits
 from genomsi.binary.counts import code_bits, code_per_extent, code_pooled
 from genomsi.binary.deletions import code_by_extent
 from genomsi.binary.runs import find_runs
-from genomsi.coding.range_coder import Coder
+from genomsi.frozen.coding.range_coder import Coder
 
 _KEPT, _EXTENDING, _BREAKING, _BURST = range(4)  # how a bit of Z_Y arises, in the order of the stages
 _NO_BIT = 2
@@ -42,25 +42,25 @@ def _slots_of(kinds: Bytes, kind: int) -> Ints:
     return places - np.arange(len(places))
 
 
-def describe(x: Bytes, y: Bytes, marks: Marks) -> Edits:
+def describe(x: Bytes, y: Bytes, edited: EditedBits) -> Edits:
     """Stages 2 to 4: sort the edits of an alignment into the paper's descriptions."""
-    inserted = np.flatnonzero(marks.inserted)
+    inserted = np.flatnonzero(edited.inserted)
     bits = x[inserted]
     # An inserted bit goes just before the partner in y of the next paired bit of x.
-    slots = np.append(np.flatnonzero(marks.deleted == 0), len(y))[inserted - np.arange(len(inserted))]
+    places = np.append(np.flatnonzero(edited.deleted == 0), len(y))[inserted - np.arange(len(inserted))]
     neighbours = np.pad(y, 1, constant_values=_NO_BIT)
-    extends_left, extends_right = neighbours[slots] == bits, neighbours[slots + 1] == bits
+    extends_left, extends_right = neighbours[places] == bits, neighbours[places + 1] == bits
     # An empty y has no run to break, so even one bit is a burst there.
-    in_burst = (np.bincount(slots)[slots] > 1) | (len(y) == 0)
+    in_burst = (np.bincount(places)[places] > 1) | (len(y) == 0)
     inserted_kinds = np.select([in_burst, extends_left | extends_right], [_BURST, _EXTENDING], _BREAKING)
 
-    z_y = np.insert(y, slots, bits)
-    kinds = np.insert(np.full(len(y), _KEPT, np.uint8), slots, inserted_kinds)
-    deleted = np.insert(marks.deleted, slots, 0)
+    z_y = np.insert(y, places, bits)
+    kinds = np.insert(np.full(len(y), _KEPT, np.uint8), places, inserted_kinds)
+    deleted = np.insert(edited.deleted, places, 0)
     z_x = z_y.copy()
     z_x[deleted == 0] = x
     return Edits(
-        extending=find_runs(y).tally((slots - extends_left)[inserted_kinds == _EXTENDING]),
+        extending=find_runs(y).tally((places - extends_left)[inserted_kinds == _EXTENDING]),
         breaking=np.isin(_breakable_slots(z_y[kinds < _BREAKING]), _slots_of(kinds, _BREAKING)).view(np.uint8),
         burst_lengths=np.bincount(_slots_of(kinds, _BURST), minlength=np.count_nonzero(kinds < _BURST) + 1),
         burst_bits=z_y[kinds == _BURST],
@@ -75,14 +75,14 @@ def code_edits(coder: Coder, y: Bytes, x_length: int, edits: Edits) -> Bytes:
     # A run has one slot more than it has bits, and each slot may take an isolated insertion.
     extended = runs.resized(code_per_extent(coder, runs.extents, edits.extending, excess=1))
 
-    slots = _breakable_slots(extended)
-    slots = slots[code_bits(coder, len(slots), edits.breaking) == 1]
-    broken = np.insert(extended, slots, 1 - extended[np.maximum(slots - 1, 0)])
+    places = _breakable_slots(extended)
+    places = places[code_bits(coder, len(places), edits.breaking) == 1]
+    broken = np.insert(extended, places, 1 - extended[np.maximum(places - 1, 0)])
 
     lengths = code_pooled(coder, len(broken) + 1, x_length, edits.burst_lengths)
-    slots = np.flatnonzero(lengths)
-    slots = np.repeat(slots, lengths[slots])
-    z_y = np.insert(broken, slots, code_bits(coder, len(slots), edits.burst_bits))
+    places = np.flatnonzero(lengths)
+    places = np.repeat(places, lengths[places])
+    z_y = np.insert(broken, places, code_bits(coder, len(places), edits.burst_bits))
 
     z_x = z_y ^ code_bits(coder, len(z_y), edits.substituted)
     return code_by_extent(coder, z_x, edits.deleted)

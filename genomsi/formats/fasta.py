@@ -8,9 +8,10 @@ import numpy as np
 
 from genomsi import limits
 from genomsi.arrays import Bytes, Rows, scratch
-from genomsi.bits import LANES, bytes_below, bytes_matching, copy_lanes, least, trailing_zeros
 from genomsi.errors import InputError
-from genomsi.formats.block import (
+from genomsi.formats.inputs import TextInput
+from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, copy_vector, least, trailing_zeros
+from genomsi.frozen.text.block import (
     COMMENT,
     LINES,
     RESIDUES,
@@ -22,7 +23,6 @@ from genomsi.formats.block import (
     line_end,
     put_line,
 )
-from genomsi.formats.inputs import TextInput
 from genomsi.kernels import kernel
 
 _HEADER, _SEMICOLON, _HASH = b">;#"
@@ -44,7 +44,7 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
             comment_bytes = keep_line(text, start, position, comments, comment_bytes)
         else:
             while position < size:
-                copy_lanes(residues, residue_count + position - start, text, position)
+                copy_vector(residues, residue_count + position - start, text, position)
                 unusual = bytes_below(text, position, 0x21) | bytes_matching(text, position, 0xFF, _HEADER)
                 unusual |= bytes_matching(text, position, 0xFF, 0xEF)
                 position = least(position + trailing_zeros(unusual), size)
@@ -60,11 +60,11 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
 
 def parse(text: Bytes, size: int) -> TextBlock:
     """Parse `text[:size]`, which has 64 bytes to spare."""
-    residues = np.empty(size + LANES, np.uint8)
+    residues = np.empty(size + VECTOR_BYTES, np.uint8)
     lines, titles, comments = scratch((size, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
     counts = _parse(text, size, residues, titles, comments, lines)
     outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
-    return TextBlock(outline, residues[: counts[0] + LANES], np.empty(0, np.uint8), size)
+    return TextBlock(outline, residues[: counts[0] + VECTOR_BYTES], np.empty(0, np.uint8), size)
 
 
 def _after_last_line(text: bytes) -> int:

@@ -8,9 +8,10 @@ import numpy as np
 
 from genomsi import limits
 from genomsi.arrays import Bytes, Row, Rows, int_fields
-from genomsi.bits import LANES, bytes_below, least, trailing_zeros
 from genomsi.errors import InputError
-from genomsi.formats.block import (
+from genomsi.formats.inputs import TextInput
+from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, least, trailing_zeros
+from genomsi.frozen.text.block import (
     COMMENT,
     LINES,
     PLUS,
@@ -26,7 +27,6 @@ from genomsi.formats.block import (
     line_end,
     put_line,
 )
-from genomsi.formats.inputs import TextInput
 from genomsi.kernels import helper, kernel
 
 _AT, _PLUS, _HASH, _SEMICOLON = b"@+#;"
@@ -158,7 +158,9 @@ def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Cal
             text, size = source.peek(wanted)
             if size == 0:
                 return
-            parts = _Parts._make([*(np.empty(size + LANES, np.uint8) for _ in range(4)), np.empty(size + 1, LINES)])
+            parts = _Parts._make(
+                [*(np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(4)), np.empty(size + 1, LINES)]
+            )
             tallies = np.zeros(2, _TALLY)
             problem = _parse(text, size, size < wanted, most_records or size, parts, tallies)
             cut, residues, titles, comments, lines, records, _ = tallies[0].item()
@@ -177,4 +179,4 @@ def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Cal
         outline = Outline(
             parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), parts.lines[:lines].copy()
         )
-        yield partial(TextBlock, outline, parts.residues[: residues + LANES], parts.qualities[:residues], cut)
+        yield partial(TextBlock, outline, parts.residues[: residues + VECTOR_BYTES], parts.qualities[:residues], cut)

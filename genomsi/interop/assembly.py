@@ -6,11 +6,11 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of
 from genomsi.formats.records import record_name
+from genomsi.frozen.sequence.planes import Planes, copy_stretches, new_planes
+from genomsi.frozen.sequence.residues import SYMBOL_RUN, Marks, unpack
+from genomsi.frozen.sequence.script import REFERENCE, Script, edit_indices
 from genomsi.pipeline.decoder import Decoder, Scripted
 from genomsi.progress import Meter
-from genomsi.sequence.planes import Planes, copy_stretches, new_planes
-from genomsi.sequence.residues import SYMBOL_RUN, Marks, unpack
-from genomsi.sequence.script import REFERENCE, Script, edit_indices
 
 # A segment that copies from the reference's `start:stop`. In the sample it lies from `position` up to `end`, which
 # are stranded: so both rise with the reference, on either strand. `runs` counts its runs.

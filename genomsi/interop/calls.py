@@ -13,7 +13,7 @@ from genomsi.arrays import Bytes, Ints, offsets_of
 from genomsi.interop.assembly import Assembly, Bases
 from genomsi.interop.differences import Texts, find_differences
 from genomsi.interop.stretches import Stretch, collinear_stretches
-from genomsi.reference.genome import Genome
+from genomsi.reference.loaded import LoadedReference
 
 
 class Calls(NamedTuple):
@@ -29,30 +29,30 @@ class Calls(NamedTuple):
 class Contigs:
     """The reference's records in its file's order."""
 
-    def __init__(self, genome: Genome) -> None:
-        order = np.argsort(genome.arrays.file_order)
-        self.names = [genome.names[record] for record in order]
-        self.lengths: Ints = genome.arrays.lengths[order]
+    def __init__(self, reference: LoadedReference) -> None:
+        order = np.argsort(reference.arrays.file_order)
+        self.names = [reference.names[record] for record in order]
+        self.lengths: Ints = reference.arrays.lengths[order]
         self.places = offsets_of(self.lengths + 1)
-        self.shifts: Ints = self.places[np.argsort(order)] - genome.starts  # by record, from planes to places
+        self.shifts: Ints = self.places[np.argsort(order)] - reference.starts  # by record, from planes to places
 
 
 class Caller:
-    def __init__(self, genome: Genome, contigs: Contigs) -> None:
-        genome.check()
-        self._genome, self._contigs = genome, contigs
-        self._reference = Bases(genome.arrays.planes, genome.arrays.symbols)
+    def __init__(self, reference: LoadedReference, contigs: Contigs) -> None:
+        reference.check()
+        self._reference, self._contigs = reference, contigs
+        self._bases = Bases(reference.arrays.planes, reference.arrays.symbols)
 
     def _in_stretch(self, stretch: Stretch, sample: Bases) -> tuple[Ints, Ints, list[bytes]]:
         """The places of its calls, the bounds of what is equal around them, and their lines."""
-        old, new = self._reference.letters(stretch.start, stretch.stop), sample.letters(stretch.position, stretch.end)
+        old, new = self._bases.letters(stretch.start, stretch.stop), sample.letters(stretch.position, stretch.end)
         runs, first = stretch.runs.copy(), 0
         runs["start"] -= stretch.start
         runs["position"] -= stretch.position
         found = find_differences(Texts(old, new), runs)
         is_indel = (found["start"] == found["stop"]) | (found["position"] == found["end"])
         is_leading = is_indel & (found["start"] == 0)
-        if is_leading.any() and stretch.start != self._genome.starts[stretch.record]:
+        if is_leading.any() and stretch.start != self._reference.starts[stretch.record]:
             # The stretch begins inside a repeat, whose length in the sample is therefore unknown.
             first, found, is_indel, is_leading = found["stop"][0], found[1:], is_indel[1:], is_leading[1:]
         same = np.concatenate(([first], np.column_stack((found["start"], found["stop"])).reshape(-1), [len(old)]))
@@ -73,7 +73,7 @@ class Caller:
     def calls(self, assembly: Assembly) -> Calls:
         none = np.empty(0, np.int64)
         places, same, sizes, texts = [none], [none], [none], []
-        for stretch in collinear_stretches(assembly, self._genome):
+        for stretch in collinear_stretches(assembly, self._reference):
             new_places, new_same, lines = self._in_stretch(stretch, assembly.bases)
             places.append(new_places)
             same.append(new_same)

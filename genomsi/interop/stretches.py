@@ -12,7 +12,7 @@ import numpy as np
 from genomsi.arrays import Ints, Rows, int_fields, offsets_of, ranges
 from genomsi.interop.assembly import RUN, Assembly
 from genomsi.interop.chains import breakpoints, find_chains
-from genomsi.reference.genome import Genome
+from genomsi.reference.loaded import LoadedReference
 
 # A shorter chain, unless it is half of its record, is as likely a repeat as a rearrangement.
 _SHORTEST_CHAIN = 10_000
@@ -47,12 +47,14 @@ class _Homes(NamedTuple):
     end: Ints
 
 
-def _homes(assembly: Assembly, genome: Genome) -> _Homes:
+def _homes(assembly: Assembly, reference: LoadedReference) -> _Homes:
     copies, offsets = assembly.copies, assembly.offsets
-    record, is_reverse = genome.starts.searchsorted(copies["start"], "right") - 1, copies["position"] < 0
+    record, is_reverse = reference.starts.searchsorted(copies["start"], "right") - 1, copies["position"] < 0
     own = offsets.searchsorted(np.where(is_reverse, -copies["end"], copies["position"]), "right") - 1
     position, end = np.where(is_reverse, (-offsets[own + 1], -offsets[own]), (offsets[own], offsets[own + 1]))
-    return _Homes(record, genome.starts[record], genome.starts[record] + genome.arrays.lengths[record], position, end)
+    return _Homes(
+        record, reference.starts[record], reference.starts[record] + reference.arrays.lengths[record], position, end
+    )
 
 
 def _reaches_end(reference_left: int, sample_left: int, length: int) -> bool:
@@ -116,8 +118,8 @@ def _cut_runs(assembly: Assembly, pieces: Rows) -> tuple[Rows, Rows]:
     return pieces[counts > 0], runs
 
 
-def _aligned(assembly: Assembly, genome: Genome) -> Iterator[Stretch]:
-    copies, homes = assembly.copies, _homes(assembly, genome)
+def _aligned(assembly: Assembly, reference: LoadedReference) -> Iterator[Stretch]:
+    copies, homes = assembly.copies, _homes(assembly, reference)
     groups = np.unique(np.column_stack((homes.record, homes.position)), axis=0, return_inverse=True)[1].reshape(-1)
     chains = _without_strays(find_chains(copies, groups), copies, homes)
     pieces, runs = _cut_runs(assembly, _pieces(copies, chains, homes))
@@ -151,22 +153,22 @@ def _aligned(assembly: Assembly, genome: Genome) -> Iterator[Stretch]:
         yield Stretch(home.record, start, stop, position, end, own)
 
 
-def _namesakes(assembly: Assembly, genome: Genome, aligned: list[Stretch]) -> Iterator[Stretch]:
+def _namesakes(assembly: Assembly, reference: LoadedReference, aligned: list[Stretch]) -> Iterator[Stretch]:
     """Records too short to be sure of aligning, where the reference has one of their name and about their length."""
-    lengths, offsets = genome.arrays.lengths, assembly.offsets
+    lengths, offsets = reference.arrays.lengths, assembly.offsets
     short = set(np.flatnonzero(lengths <= _LONGEST_LOST_END).tolist()) - {stretch.record for stretch in aligned}
-    free = {genome.names[record]: record for record in sorted(short)}
+    free = {reference.names[record]: record for record in sorted(short)}
     used = set(offsets.searchsorted([max(stretch.position, -stretch.end) for stretch in aligned], "right") - 1)
     for own, name in enumerate(assembly.names):
         if name in free and own not in used:
             record, (position, end) = free.pop(name), offsets[own : own + 2].tolist()
-            start, length = int(genome.starts[record]), int(lengths[record])
+            start, length = int(reference.starts[record]), int(lengths[record])
             if length <= 2 * (end - position) <= 4 * length:
                 yield Stretch(record, start, start + length, position, end, np.empty(0, RUN))
 
 
-def collinear_stretches(assembly: Assembly, genome: Genome) -> list[Stretch]:
+def collinear_stretches(assembly: Assembly, reference: LoadedReference) -> list[Stretch]:
     """In the order of the reference's file."""
-    stretches = list(_aligned(assembly, genome)) if len(assembly.copies) else []
-    stretches += _namesakes(assembly, genome, stretches)
-    return sorted(stretches, key=lambda stretch: (genome.arrays.file_order[stretch.record], stretch.start))
+    stretches = list(_aligned(assembly, reference)) if len(assembly.copies) else []
+    stretches += _namesakes(assembly, reference, stretches)
+    return sorted(stretches, key=lambda stretch: (reference.arrays.file_order[stretch.record], stretch.start))

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from genomsi.archive.directory import Part, Stream
 from genomsi.arrays import Ints, Rows, offsets_of
-from genomsi.codec.profile import decode_profile, edit_positions
 from genomsi.formats.records import record_name
+from genomsi.frozen.genomes.profile import decode_profile, edit_positions
+from genomsi.frozen.sequence.script import BLANK, POOL, REFERENCE
 from genomsi.pipeline.decoder import Decoder, Scripted
 from genomsi.pipeline.planner import Planner
-from genomsi.sequence.script import BLANK, POOL, REFERENCE
 
 Floats: TypeAlias = NDArray[np.float64]
 

@@ -12,12 +12,12 @@ from genomsi.alignment.seeds import SeedIndex
 from genomsi.archive.directory import Kind
 from genomsi.arrays import Bytes
 from genomsi.formats import fasta, fastq
-from genomsi.formats.block import Outline, TextBlock
 from genomsi.formats.inputs import TextInput
-from genomsi.sequence.planes import Planes
-from genomsi.sequence.residues import Packed, pack
-from genomsi.sequence.script import REFERENCE, Script, unaligned
-from genomsi.sequence.source import Source
+from genomsi.frozen.sequence.planes import Planes
+from genomsi.frozen.sequence.residues import Packed, pack
+from genomsi.frozen.sequence.script import REFERENCE, Script, unaligned
+from genomsi.frozen.sequence.source import Source
+from genomsi.frozen.text.block import Outline, TextBlock
 
 _LEAST_BLANK = 20  # a shorter run of N is aligned across
 # A FASTA file that begins with this many records, of this mean length at most, is taken for reads.

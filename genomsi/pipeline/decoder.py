@@ -10,10 +10,13 @@ import xxhash
 from genomsi.archive.directory import Kind, Part, Stream, ancestors
 from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Bytes
-from genomsi.codec.panel import Panel, with_sample
-from genomsi.codec.qualities import decode_qualities
 from genomsi.errors import ArchiveError, WrongReferenceError
-from genomsi.formats.block import Outline, TextBlock, render
+from genomsi.format1.qualities import decode_qualities
+from genomsi.frozen.genomes.panel import Panel, with_sample
+from genomsi.frozen.sequence.planes import Planes
+from genomsi.frozen.sequence.residues import Marks, unpack
+from genomsi.frozen.sequence.script import Script, Sources, apply
+from genomsi.frozen.text.block import Outline, TextBlock, render
 from genomsi.pipeline.lineage import Lineage, Lineages, Primers
 from genomsi.pipeline.planner import Planner
 from genomsi.pipeline.streams import (
@@ -22,10 +25,7 @@ from genomsi.pipeline.streams import (
     decode_script,
     planes_check,
 )
-from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import Planes
-from genomsi.sequence.residues import Marks, unpack
-from genomsi.sequence.script import Script, Sources, apply
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 Result = TypeVar("Result")
@@ -43,10 +43,10 @@ class Scripted(NamedTuple):
 
 
 class Decoder(Planner):
-    def __init__(self, reader: ArchiveReader, genome: Genome, workers: Workers) -> None:
-        genome.require(reader.identity, reader.label)
+    def __init__(self, reader: ArchiveReader, reference: LoadedReference, workers: Workers) -> None:
+        reference.require(reader.identity, reader.label)
         super().__init__(reader)
-        self.genome, self.workers = genome, workers
+        self.reference, self.workers = reference, workers
         self.lineages = Lineages()
 
     def scripted(self, sample: int, block: int, panel: Panel, primers: Primers) -> Scripted:
@@ -54,12 +54,14 @@ class Decoder(Planner):
             stack.enter_context(primers.failing(block))
             outline, segments = self.plan(sample, block)
             stack.enter_context(self._blaming(sample))
-            sources = Sources(self.genome.arrays.planes, self.pool.planes_for(sample, block, segments))
+            sources = Sources(self.reference.arrays.planes, self.pool.planes_for(sample, block, segments))
             streams, models = self.reader.streams(sample, block, Part.BODY), primers.take(block)
             qualities = np.empty(0, np.uint8)
             if self.reader.samples[sample].kind == Kind.FASTQ_READS:
                 qualities = decode_qualities(streams[Stream.QUALITIES], outline.lengths, models.extra)
-            script = decode_script(streams, segments, EditContext(sources, panel, models, qualities, self.genome.size))
+            script = decode_script(
+                streams, segments, EditContext(sources, panel, models, qualities, self.reference.size)
+            )
             primers.hand_on(block, models)
             return Scripted(sample, block, outline, script, sources, qualities)
 
@@ -73,9 +75,9 @@ class Decoder(Planner):
 
     def require_mask(self, sample: int) -> None:
         entry = self.reader.samples[sample]
-        if entry.mask_digest is not None and entry.mask_digest != self.genome.mask_digest:
+        if entry.mask_digest is not None and entry.mask_digest != self.reference.mask_digest:
             raise WrongReferenceError(
-                f"{self.genome.path} has the right bases but is soft-masked differently from "
+                f"{self.reference.path} has the right bases but is soft-masked differently from "
                 f"{self.reader.identity.file_name!r}, against whose case sample {entry.name!r} was stored; "
                 "use that reference, or --uppercase to restore every base in upper case"
             )
@@ -86,7 +88,7 @@ class Decoder(Planner):
         with self._blaming(scripted.sample):
             streams = self.reader.streams(scripted.sample, scripted.block, Part.BODY)
             bases = self.reader.samples[scripted.sample].blocks[scripted.block].bases
-            return decode_marks(streams, scripted.script, bases, self.genome, uppercase)
+            return decode_marks(streams, scripted.script, bases, self.reference, uppercase)
 
     def lineage_after(self, sample: int | None) -> Lineage:
         if sample is not None and sample not in self.lineages:
@@ -101,12 +103,12 @@ class Decoder(Planner):
         self, sample: int, finish: Callable[[Scripted], Result], has_heirs: bool = False
     ) -> Iterator[Result]:
         """Decode a sample's blocks and `finish` each on a worker; the results come in order."""
-        self.genome.check()
+        self.reference.check()
         samples = self.reader.samples
         is_genome = samples[sample].kind == Kind.GENOME
         has_heirs = has_heirs or (is_genome and any(later.parent == sample for later in samples[sample + 1 :]))
         panel, inherited = self.lineage_after(samples[sample].parent if is_genome else None)
-        primers, scripts = Primers(samples[sample], inherited, self.genome.size), []
+        primers, scripts = Primers(samples[sample], inherited, self.reference.size), []
 
         def decode(block: int) -> tuple[Script, Result]:
             scripted = self.scripted(sample, block, panel, primers)
@@ -117,7 +119,7 @@ class Decoder(Planner):
                 scripts.append(script)
             yield result
         if has_heirs:
-            self.lineages.keep(sample, Lineage(with_sample(panel, scripts, self.genome.size), primers))
+            self.lineages.keep(sample, Lineage(with_sample(panel, scripts, self.reference.size), primers))
 
     def text_blocks(self, sample: int, uppercase: bool = False) -> Iterator[tuple[TextBlock, Bytes]]:
         """Each block with its text. At the end the whole is compared with the digest of the original."""

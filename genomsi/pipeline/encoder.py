@@ -13,13 +13,15 @@ from genomsi.alignment.pool import GrowingPool
 from genomsi.archive.directory import BlockEntry, Counts, Kind, SampleEntry, Stream
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.writer import ArchiveWriter, block_bytes
-from genomsi.codec.panel import Panel, with_sample
-from genomsi.codec.profile import encode_profile
-from genomsi.codec.qualities import encode_qualities
-from genomsi.codec.segments import Bounds, encode_segments
 from genomsi.errors import GenomsiWarning
-from genomsi.formats.block import TextBlock
+from genomsi.format1.qualities import encode_qualities
 from genomsi.formats.inputs import TextInput
+from genomsi.frozen.edits.segments import Bounds, encode_segments
+from genomsi.frozen.genomes.panel import Panel, with_sample
+from genomsi.frozen.genomes.profile import encode_profile
+from genomsi.frozen.sequence.planes import new_planes
+from genomsi.frozen.sequence.script import BLANK, REFERENCE, Script, Sources, apply
+from genomsi.frozen.text.block import TextBlock
 from genomsi.pipeline.aligning import AlignedBlock, PooledBlock, align_block, pool_block, read_sample
 from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.lineage import Lineage, Lineages, Primers, choose_parent
@@ -33,9 +35,7 @@ from genomsi.pipeline.streams import (
     planes_check,
 )
 from genomsi.progress import Meter
-from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import new_planes
-from genomsi.sequence.script import BLANK, REFERENCE, Script, Sources, apply
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Item, Workers
 
 _PRIMER_ROUNDS = {Kind.GENOME: 1, Kind.FASTA_READS: 4, Kind.FASTQ_READS: 4}
@@ -60,15 +60,15 @@ def _pair_name(title: bytes) -> bytes:
 
 
 class Encoder:
-    def __init__(self, writer: ArchiveWriter, label: str, genome: Genome, workers: Workers) -> None:
-        self._writer, self._label, self._genome, self._workers = writer, label, genome, workers
+    def __init__(self, writer: ArchiveWriter, label: str, reference: LoadedReference, workers: Workers) -> None:
+        self._writer, self._label, self._reference, self._workers = writer, label, reference, workers
         self._pool, self._lineages = GrowingPool(), Lineages()
         if writer.samples:
             self._resume()
 
     def read_back(self) -> Decoder:
         """A decoder of what has been written so far."""
-        return Decoder(ArchiveReader(self._writer.file, self._label), self._genome, self._workers)
+        return Decoder(ArchiveReader(self._writer.file, self._label), self._reference, self._workers)
 
     def _resume(self) -> None:
         decoder = self.read_back()
@@ -90,8 +90,8 @@ class Encoder:
         parent, mates = self._first_reads(source) if source.is_fastq else (None, None)
         counts = [] if parent is None else [block.records for block in self._writer.samples[parent].blocks]
         kind, parsers = read_sample(source, counts)
-        index = self._genome.seed_index(self._workers)
-        align = partial(align_block, self._genome.source, index, kind)
+        index = self._reference.seed_index(self._workers)
+        align = partial(align_block, self._reference.source, index, kind)
 
         def metered() -> Iterator[Callable[[], TextBlock]]:
             for parse in parsers:
@@ -109,7 +109,7 @@ class Encoder:
             warnings.warn(f"{source.label} holds no records", GenomsiWarning, stacklevel=2)
         if sample.counts.aligned < _POORLY_ALIGNED * bases:
             share = sample.counts.aligned / bases
-            message = f"only {share:.1%} of {source.label} aligns to {self._genome.path}; is it the right reference?"
+            message = f"only {share:.1%} of {source.label} aligns to {self._reference.path}; is it the right reference?"
             warnings.warn(message, GenomsiWarning, stacklevel=2)
 
     def add_aligned(self, original: SampleEntry, blocks: Iterable[AlignedBlock], is_last: bool) -> None:
@@ -144,7 +144,7 @@ class Encoder:
     ) -> int:
         """Code and write a sample, `prepare` running on the workers. Returns its bases outside long runs of N."""
         panel, inherited = self._lineages[sample.parent if sample.kind == Kind.GENOME else None]
-        primers, scripts, bases = Primers(sample, inherited, self._genome.size), [], 0
+        primers, scripts, bases = Primers(sample, inherited, self._reference.size), [], 0
 
         def code(numbered: tuple[int, Item]) -> _Coded:
             number, item = numbered
@@ -159,35 +159,35 @@ class Encoder:
             sample.counts = Counts(*map(sum, zip(sample.counts, _counts(script), strict=True)))
             bases += int(script.segments["length"][script.segments["kind"] != BLANK].sum())
             if Stream.CASE_BY_REFERENCE in entry.streams:
-                sample.mask_digest = self._genome.mask_digest
+                sample.mask_digest = self._reference.mask_digest
             if not is_last:
                 scripts.append(script)
         sample.digest = digest()
         self._writer.end_sample(sample)
         if scripts:
             self._lineages.keep(
-                len(self._writer.samples) - 1, Lineage(with_sample(panel, scripts, self._genome.size), primers)
+                len(self._writer.samples) - 1, Lineage(with_sample(panel, scripts, self._reference.size), primers)
             )
         return bases
 
     def _code_block(self, number: int, pooled: PooledBlock, mate: Mate, panel: Panel, primers: Primers) -> _Coded:
         (outline, size, qualities, packed, script), pool, slot_start, slot_stop = pooled
-        genome, novel = self._genome, slot_stop - slot_start
-        sources, slot = Sources(genome.arrays.planes, pool), new_planes(novel)
+        reference, novel = self._reference, slot_stop - slot_start
+        sources, slot = Sources(reference.arrays.planes, pool), new_planes(novel)
         slot[: -(-novel // 64) * 2] = pool[slot_start // 32 : -(-slot_stop // 64) * 2]
         streams = (
             encode_outline(outline, size, mate)
             | encode_slot(slot, novel)
-            | encode_marks(packed.marks, script, packed.bases, genome)
+            | encode_marks(packed.marks, script, packed.bases, reference)
         )
-        bounds = Bounds(genome.size, slot_start, slot_stop)
+        bounds = Bounds(reference.size, slot_start, slot_stop)
         streams[Stream.SEGMENTS] = encode_segments(script.segments, outline.lengths, mate.exits, bounds)
         if primers.sample.kind == Kind.GENOME:
             streams[Stream.PROFILE] = encode_profile(script, packed.bases)
         models = primers.take(number)
         if primers.sample.kind == Kind.FASTQ_READS:
             streams[Stream.QUALITIES] = encode_qualities(qualities, outline.lengths, models.extra)
-        streams |= encode_script(script, EditContext(sources, panel, models, qualities, genome.size))
+        streams |= encode_script(script, EditContext(sources, panel, models, qualities, reference.size))
         primers.hand_on(number, models)
         check = planes_check(apply(script, sources, packed.bases), packed.bases)
         sizes = {stream: len(data) for stream, data in streams.items() if data}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from genomsi.archive.directory import Kind, SampleEntry, ancestors
 from genomsi.arrays import Rows
-from genomsi.codec.edit_model import MOST_SITES, new_weights
-from genomsi.codec.panel import Panel, empty_panel
-from genomsi.codec.qualities import new_quality_model
-from genomsi.codec.variants import new_variant_weights
+from genomsi.format1.qualities import new_quality_model
+from genomsi.frozen.edits.model import MOST_POSITIONS, new_weights
+from genomsi.frozen.genomes.panel import Panel, empty_panel
+from genomsi.frozen.genomes.variants import new_variant_weights
 
 LANES = 2
 # A genome is coded against the archive's first FOUNDERS genomes and the earlier ones of its own group. That bounds
@@ -50,7 +50,7 @@ class Primers:
         return self._trained[block].done()
 
     def _untrained(self) -> Models:
-        is_deep = self.sample.kind != Kind.GENOME and self._reference_size <= MOST_SITES
+        is_deep = self.sample.kind != Kind.GENOME and self._reference_size <= MOST_POSITIONS
         extra = new_quality_model() if self.sample.kind == Kind.FASTQ_READS else new_variant_weights()
         return Models(new_weights(self._reference_size * is_deep), extra)
 

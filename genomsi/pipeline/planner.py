@@ -10,17 +10,17 @@ import numpy as np
 from genomsi.archive.directory import Kind, Part, Stream
 from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Ints, Rows, offsets_of
-from genomsi.codec.segments import Bounds, decode_segments, record_exits
 from genomsi.errors import ArchiveError
-from genomsi.formats.block import Outline
+from genomsi.frozen.edits.segments import Bounds, decode_segments, record_exits
+from genomsi.frozen.sequence.planes import Planes, new_planes, words_for
+from genomsi.frozen.sequence.script import POOL
+from genomsi.frozen.sequence.source import GUARD, lay_out
+from genomsi.frozen.text.block import Outline
 from genomsi.pipeline.streams import (
     Mate,
     decode_outline,
     decode_slot,
 )
-from genomsi.sequence.planes import Planes, new_planes, words_for
-from genomsi.sequence.script import POOL
-from genomsi.sequence.source import GUARD, lay_out
 
 
 class RecordTable(NamedTuple):

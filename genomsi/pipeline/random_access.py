@@ -8,14 +8,14 @@ import numpy as np
 
 from genomsi.archive.directory import Kind, ancestors
 from genomsi.arrays import Ints
-from genomsi.codec.panel import empty_panel, shared_ranges, with_sample
 from genomsi.errors import ArchiveError
-from genomsi.formats.block import RESIDUES
+from genomsi.frozen.genomes.panel import empty_panel, shared_ranges, with_sample
+from genomsi.frozen.sequence.planes import Planes
+from genomsi.frozen.sequence.residues import Marks, unpack
+from genomsi.frozen.text.block import RESIDUES
 from genomsi.pipeline.decoder import Decoder, Scripted
 from genomsi.pipeline.lineage import Primers
 from genomsi.pipeline.planner import RecordTable
-from genomsi.sequence.planes import Planes
-from genomsi.sequence.residues import Marks, unpack
 
 _CACHED_BLOCKS = 16
 _CACHED_EDITS = 4_000_000
@@ -45,7 +45,7 @@ class RandomAccess:
         parent = None
         for member in self._chain:
             parent = self._primers[member] = Primers(
-                self._decoder.reader.samples[member], parent, self._decoder.genome.size
+                self._decoder.reader.samples[member], parent, self._decoder.reference.size
             )
 
     @functools.cached_property
@@ -66,7 +66,7 @@ class RandomAccess:
         return int(row["width"]) if row["filler"] else None
 
     def _decode_ranges(self, sample: int, block: int) -> tuple[Ints, Ints]:
-        return shared_ranges(self._decoder.plan(sample, block)[1], self._decoder.genome.size)
+        return shared_ranges(self._decoder.plan(sample, block)[1], self._decoder.reference.size)
 
     def _needed(self, block: int) -> dict[int, set[int]]:
         """By sample, the blocks to have in hand: untrained primers, and all with variants where a needed one lies."""
@@ -99,7 +99,7 @@ class RandomAccess:
                     self._scripts[member, number] = self._decoder.scripted(member, number, panel, self._primers[member])
             if member != self._sample:
                 scripts = [self._scripts[member, number].script for number in sorted(blocks)]
-                panel = with_sample(panel, scripts, self._decoder.genome.size)
+                panel = with_sample(panel, scripts, self._decoder.reference.size)
         scripted = self._scripts[self._sample, block]
         for key in [key for key in self._scripts if key[0] == self._sample]:  # only ancestors' are of further use
             del self._scripts[key]
@@ -118,7 +118,7 @@ class RandomAccess:
             except BaseException as error:
                 self._forget()  # the primers would keep the error, even a Ctrl-C
                 # A prepared reference is too large to check before every look-up.
-                if not isinstance(error, ArchiveError) or decoder.genome.check():
+                if not isinstance(error, ArchiveError) or decoder.reference.check():
                     raise
                 planes = decoder.planes(scripted := self._scripted(block))
         return planes, decoder.marks(scripted, self._uppercase), scripted.qualities.tobytes()

@@ -7,23 +7,23 @@ import xxhash
 
 from genomsi.archive.directory import BlockEntry, Stream
 from genomsi.arrays import Bytes, Ints, Rows
-from genomsi.codec.edit_model import start_model
-from genomsi.codec.edits import decode_edits, encode_edits
-from genomsi.codec.hints import quality_hints
-from genomsi.codec.lines import decode_lines, encode_lines
-from genomsi.codec.marks import decode_mask, decode_symbols, encode_mask, encode_symbols
-from genomsi.codec.names import decode_names, encode_names
-from genomsi.codec.novel import decode_novel, decode_plain, encode_novel, encode_plain
-from genomsi.codec.panel import Panel, join_known, split_known, visit
-from genomsi.codec.variants import decode_carried, encode_carried, site_hints
 from genomsi.errors import ArchiveError
-from genomsi.formats.block import COMMENT, TITLE, Outline
+from genomsi.frozen.edits.hints import quality_hints
+from genomsi.frozen.edits.model import start_model
+from genomsi.frozen.edits.novel import decode_novel, decode_plain, encode_novel, encode_plain
+from genomsi.frozen.edits.walk import decode_edits, encode_edits
+from genomsi.frozen.genomes.panel import Panel, join_known, split_known, visit
+from genomsi.frozen.genomes.variants import decode_carried, encode_carried, site_hints
+from genomsi.frozen.sequence.planes import Planes, words_for
+from genomsi.frozen.sequence.projection import project
+from genomsi.frozen.sequence.residues import SYMBOL_RUN, Marks
+from genomsi.frozen.sequence.script import Script, Sources
+from genomsi.frozen.text.block import COMMENT, TITLE, Outline
+from genomsi.frozen.text.lines import decode_lines, encode_lines
+from genomsi.frozen.text.marks import decode_mask, decode_symbols, encode_mask, encode_symbols
+from genomsi.frozen.text.names import decode_names, encode_names
 from genomsi.pipeline.lineage import Models
-from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import Planes, words_for
-from genomsi.sequence.projection import project
-from genomsi.sequence.residues import SYMBOL_RUN, Marks
-from genomsi.sequence.script import Script, Sources
+from genomsi.reference.loaded import LoadedReference
 
 Streams = dict[Stream, bytes]
 NO_INTS: Ints = np.empty(0, np.int64)
@@ -105,7 +105,7 @@ def decode_script(streams: Streams, segments: Rows, context: EditContext) -> Scr
     return join_known(script, panel, visits, carried) if panel.size else script
 
 
-def encode_marks(marks: Marks, script: Script, bases: int, genome: Genome) -> Streams:
+def encode_marks(marks: Marks, script: Script, bases: int, reference: LoadedReference) -> Streams:
     streams = {}
     if len(marks.symbols):
         streams[Stream.SYMBOLS] = encode_symbols(marks.symbols, bases)
@@ -113,19 +113,19 @@ def encode_marks(marks: Marks, script: Script, bases: int, genome: Genome) -> St
         streams[Stream.URACIL] = encode_mask(marks.uracil, NO_INTS, bases)
     if len(marks.lower_case):
         alone = streams[Stream.CASE] = encode_mask(marks.lower_case, NO_INTS, bases)
-        if len(alone) > _WORTHWHILE_BYTES and len(genome.mask):
-            following = encode_mask(marks.lower_case, project(script, genome.mask, bases), bases)
+        if len(alone) > _WORTHWHILE_BYTES and len(reference.mask):
+            following = encode_mask(marks.lower_case, project(script, reference.mask, bases), bases)
             if len(alone) - len(following) > max(_WORTHWHILE_BYTES, _WORTHWHILE_SHARE * len(alone)):
                 streams[Stream.CASE], streams[Stream.CASE_BY_REFERENCE] = b"", following
     return streams
 
 
-def decode_marks(streams: Streams, script: Script, bases: int, genome: Genome, uppercase: bool) -> Marks:
+def decode_marks(streams: Streams, script: Script, bases: int, reference: LoadedReference, uppercase: bool) -> Marks:
     symbols = decode_symbols(streams[Stream.SYMBOLS], bases) if streams[Stream.SYMBOLS] else np.empty(0, SYMBOL_RUN)
     uracil = decode_mask(streams[Stream.URACIL], NO_INTS, bases) if streams[Stream.URACIL] else NO_INTS
     lower_case = NO_INTS
     if streams[Stream.CASE] and not uppercase:
         lower_case = decode_mask(streams[Stream.CASE], NO_INTS, bases)
     elif streams[Stream.CASE_BY_REFERENCE] and not uppercase:
-        lower_case = decode_mask(streams[Stream.CASE_BY_REFERENCE], project(script, genome.mask, bases), bases)
+        lower_case = decode_mask(streams[Stream.CASE_BY_REFERENCE], project(script, reference.mask, bases), bases)
     return Marks(symbols, lower_case, uracil)

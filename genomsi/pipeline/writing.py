@@ -15,15 +15,15 @@ from genomsi.archive.reader import ArchiveReader, open_archive
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.errors import ArchiveError, GenomsiError, OutputError
 from genomsi.formats.inputs import TextInput
+from genomsi.frozen.sequence.planes import words_for
+from genomsi.frozen.sequence.residues import Packed
+from genomsi.frozen.sequence.script import reference_only
 from genomsi.pipeline.aligning import AlignedBlock
 from genomsi.pipeline.checking import require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder, Scripted
 from genomsi.pipeline.encoder import Encoder
 from genomsi.progress import Meter, Progress
-from genomsi.reference.genome import Genome
-from genomsi.sequence.planes import words_for
-from genomsi.sequence.residues import Packed
-from genomsi.sequence.script import reference_only
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 
@@ -34,7 +34,7 @@ class NewSample(NamedTuple):
 
 
 class Job(NamedTuple):
-    genome: Genome
+    reference: LoadedReference
     workers: Workers
     verify: bool
     progress: Progress | None
@@ -53,7 +53,7 @@ def _verify_written(encoder: Encoder, first: int, job: Job) -> None:
 
 def add_samples(samples: list[NewSample], writer: ArchiveWriter, label: str, job: Job) -> None:
     first, sizes = len(writer.samples), [sample.stored_size for sample in samples]
-    encoder = Encoder(writer, label, job.genome, job.workers)
+    encoder = Encoder(writer, label, job.reference, job.workers)
     meter = Meter(job.progress, "compressing", None if None in sizes else sum(filter(None, sizes)))
     for sample in samples:
         with sample.open() as source:
@@ -78,7 +78,7 @@ def locked(path: str) -> Iterator[IO[bytes]]:
 
 
 def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes], job: Job) -> ArchiveWriter:
-    require_intact(Decoder(reader, job.genome, job.workers))
+    require_intact(Decoder(reader, job.reference, job.workers))
     shutil.copyfileobj(original, file)
     file.flush()
     status = os.fstat(original.fileno())
@@ -103,11 +103,11 @@ def _aligned_blocks(decoder: Decoder, sample: int, meter: Meter) -> Iterator[Ali
 
 
 def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str, job: Job) -> None:
-    job.genome.check()
-    encoder, meter = Encoder(writer, label, job.genome, job.workers), Meter(job.progress, "merging", size)
+    job.reference.check()
+    encoder, meter = Encoder(writer, label, job.reference, job.workers), Meter(job.progress, "merging", size)
     for path in archives:
         with open_archive(path) as reader:
-            decoder = Decoder(reader, job.genome, job.workers)
+            decoder = Decoder(reader, job.reference, job.workers)
             require_intact(decoder)
             for number, sample in enumerate(reader.samples):
                 if sample.kind == Kind.GENOME:

@@ -11,12 +11,12 @@ from genomsi import limits
 from genomsi.arrays import Bytes, Ints, Rows, offsets_of, ranges
 from genomsi.errors import InputError
 from genomsi.formats import fasta
-from genomsi.formats.block import TextBlock
 from genomsi.formats.inputs import open_text, stored_size
+from genomsi.frozen.sequence.planes import WORD, Planes, copy_stretches, new_planes, words_for
+from genomsi.frozen.sequence.residues import SYMBOL_RUN, Marks, pack
+from genomsi.frozen.sequence.source import lay_out
+from genomsi.frozen.text.block import TextBlock
 from genomsi.progress import Meter, Progress
-from genomsi.sequence.planes import WORD, Planes, copy_stretches, new_planes, words_for
-from genomsi.sequence.residues import SYMBOL_RUN, Marks, pack
-from genomsi.sequence.source import lay_out
 from genomsi.workers import Workers
 
 _PIECES_PER_SLAB = 32

@@ -11,8 +11,8 @@ import xxhash
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.archive.checksum import is_intact, sealed
 from genomsi.arrays import Rows
+from genomsi.frozen.sequence.residues import SYMBOL_RUN
 from genomsi.reference.parsed import Arrays
-from genomsi.sequence.residues import SYMBOL_RUN
 
 SUFFIX = ".msx"
 _MAGIC = b"\x89MSX\x01"  # its last byte changes with the layout, or with how seeds are chosen

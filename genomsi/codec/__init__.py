@@ -1,1 +1,0 @@
-"""One module per stream. Each model is written once, for encoder and decoder both."""

@@ -1,1 +1,0 @@
-"""The range coder and its adaptive models. Nothing here knows of DNA."""

@@ -1,0 +1,1 @@
+"""What every format decodes with. Released archives depend on it: add to it, but never change what it computes."""

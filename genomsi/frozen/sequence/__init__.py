@@ -1,0 +1,1 @@
+"""Frozen. Bit-planes, run and repeat masks, and the edit script."""

@@ -1,0 +1,143 @@
+"""A loaded reference, from its prepared file where that is sound and from its FASTA otherwise."""
+
+import os
+import threading
+import warnings
+from functools import cached_property
+
+import numpy as np
+import xxhash
+
+from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
+from genomsi.archive.directory import LISTED_RECORDS, Identity
+from genomsi.arrays import Ints
+from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
+from genomsi.formats.records import record_name
+from genomsi.frozen.sequence.source import Source, lay_out
+from genomsi.outputs import Outputs
+from genomsi.progress import Progress
+from genomsi.reference.parsed import parse_reference
+from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_digest, file_stamp, write_prepared
+from genomsi.workers import Workers
+
+_NAMED_DIFFERENCES = 3
+
+
+class LoadedReference:
+    """Safe across threads."""
+
+    def __init__(
+        self, path: str, workers: Workers, progress: Progress | None = None, use_prepared: bool = True
+    ) -> None:
+        self.path, self._lock = path, threading.RLock()
+        self._prepared: Prepared | None = None
+        self._index: SeedIndex | None = None
+        if use_prepared and os.path.exists(path + SUFFIX) and os.path.isfile(path):
+            try:
+                self._prepared = Prepared(path)
+            except UnusableError as problem:
+                self._warn(problem)
+        self.arrays = self._prepared.arrays if self._prepared else parse_reference(path, workers, progress)
+        places = lay_out(self.arrays.lengths)
+        self.size, self.starts = int(places[-1]), places[:-1]
+
+    def _warn(self, problem: UnusableError) -> None:
+        message = (
+            f"{self.path}{SUFFIX} {problem}; reading the reference itself. Run 'genomsi index --force' to renew it"
+        )
+        warnings.warn(message, GenomsiWarning, stacklevel=2)
+
+    def check(self, array: str = "planes") -> bool:
+        """Make sure of a prepared file's large array. Returns False if it was damaged, and has been replaced."""
+        with self._lock:
+            try:
+                if self._prepared:
+                    self._prepared.check(array)
+            except UnusableError as problem:
+                self._warn(problem)
+                arrays = parse_reference(self.path, Workers(1), None)
+                if not np.array_equal(arrays.digests, self.arrays.digests):
+                    raise InputError(f"the reference {self.path} changed while it was in use") from None
+                self._prepared, self.arrays = None, arrays
+                return False
+            return True
+
+    @property
+    def source(self) -> Source:
+        return Source(self.arrays.planes, self.starts, self.starts + self.arrays.lengths)
+
+    def seed_index(self, workers: Workers) -> SeedIndex:
+        with self._lock:
+            self.check("planes")
+            self.check("seeds")
+            if self._prepared:
+                return self._prepared.index
+            if self._index is None:
+                index = empty_index(self.size)
+                fill_index(index, self.arrays.planes, self.size, workers)
+                self._index = index
+            return self._index
+
+    @property
+    def mask(self) -> Ints:
+        self.check("mask")
+        return self.arrays.mask
+
+    @cached_property
+    def mask_digest(self) -> int:
+        return xxhash.xxh3_64_intdigest(self.mask.data)
+
+    @cached_property
+    def names(self) -> list[str]:
+        titles = self.arrays.titles.tobytes().split(b"\n")
+        return [record_name(titles[index]) for index in self.arrays.file_order]
+
+    def _longest(self) -> tuple[tuple[int, int], ...]:
+        lengths, digests = self.arrays.lengths[:LISTED_RECORDS], self.arrays.digests[:LISTED_RECORDS]
+        return tuple(zip(lengths.tolist(), (digests & 0xFFFF).tolist(), strict=True))
+
+    @cached_property
+    def identity(self) -> Identity:
+        lengths, digests = self.arrays.lengths, self.arrays.digests
+        longest = self._longest() if len(lengths) > 1 else ()
+        digest = xxhash.xxh3_64_intdigest(digests.data)
+        return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), self.size, digest, longest)
+
+    def require(self, expected: Identity, archive: str) -> None:
+        """Refuse to go on unless this is the reference that an archive was made with."""
+        own = self.identity
+        if (own.digest, own.size) == (expected.digest, expected.size):
+            return
+        message = f"wrong reference: {archive} was made with {_describe(expected)}, but was given {_describe(own)}"
+        if (own.records, own.bases) == (expected.records, expected.bases):
+            message += "; the sizes agree but some bases differ"
+        if expected.longest:
+            lengths = {length for length, _ in expected.longest}
+            differing = [
+                f"{self.names[rank]!r} "
+                + ("has other bases" if entry[0] in lengths else f"({entry[0]:,} bases) is unexpected")
+                for rank, entry in enumerate(self._longest())
+                if entry not in expected.longest and (entry[0] >= min(lengths) or expected.records <= LISTED_RECORDS)
+            ]
+            missing = sorted(lengths - set(self.arrays.lengths.tolist()), reverse=True)
+            differing += [f"a record of {length:,} bases is missing" for length in missing]
+            message += "".join(f"; {difference}" for difference in differing[:_NAMED_DIFFERENCES])
+        raise WrongReferenceError(message)
+
+
+def _describe(identity: Identity) -> str:
+    records = counted(identity.records, "record")
+    return f"{identity.file_name!r} ({records}, {identity.bases:,} bases, digest {identity.digest:016x})"
+
+
+def prepare(path: str, workers: Workers, force: bool, progress: Progress | None) -> str:
+    """Write the prepared file beside a reference, and return its path."""
+    if (os.path.exists(path) and not os.path.isfile(path)) or path == "-":
+        raise InputError(f"{path} is not a regular file, so nothing can be kept beside it")
+    with Outputs([path + SUFFIX], [path], force) as outputs, outputs.open(path + SUFFIX) as file:
+        stamp = file_stamp(path) if os.path.exists(path) else []
+        reference = LoadedReference(path, workers, progress, use_prepared=False)
+        write_prepared(file, reference.arrays, reference.seed_index(workers), stamp, file_digest(path))
+        if stamp != file_stamp(path):
+            raise InputError(f"the reference {path} changed while it was read")
+    return path + SUFFIX

@@ -1,1 +1,0 @@
-"""Bit-planes, run and repeat masks, and the edit script."""
