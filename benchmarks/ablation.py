@@ -12,8 +12,9 @@ import genomsi
 from benchmarks import corpus
 from benchmarks.measure import scratch_folder
 from benchmarks.tables import print_table
-from genomsi.archive.reader import open_archive
+from genomsi.archive.opening import open_archive
 from genomsi.arrays import Row, Rows
+from genomsi.codec.scripted import Scripted
 from genomsi.frozen.bits import least
 from genomsi.frozen.coding.logistic import Layout, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number, code_symbol
@@ -22,7 +23,7 @@ from genomsi.frozen.sequence.planes import Planes, base_at, base_of
 from genomsi.frozen.sequence.repeats import extent
 from genomsi.frozen.sequence.script import POOL, REFERENCE, Script, Sources, edit_indices
 from genomsi.kernels import helper, kernel
-from genomsi.pipeline.decoder import Decoder, Scripted
+from genomsi.pipeline.decoder import Decoder
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 

@@ -6,4 +6,4 @@ MAX_BLOCK_BYTES = MAX_RECORD_BYTES
 # A stream is padded to a byte per this many rows or novel bases, so that a few forged bytes cannot claim much memory.
 ITEMS_PER_BYTE = 1024
 MAX_REFERENCE_BASES = 1 << 40
-MAX_ANCESTORS = 62  # the earlier samples that one sample is coded against: one bit each in a word
+MAX_PANEL_MEMBERS = 62  # one bit each in a word

@@ -1,33 +1,60 @@
-"""A thread pool whose results come back in order, with a bounded number under way."""
+"""The scheduler: tasks run on a pool of threads once those that they depend on are done, the oldest first."""
 
 import collections
+import contextlib
+import heapq
+import itertools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from genomsi.errors import InputError
+from genomsi.machine import default_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_BY_DEFAULT = 8
+
+def done(result: Result) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_result(result)
+    return future
 
 
-def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_BY_DEFAULT)
+def _pass_on(source: Future[Result], target: Future[Result]) -> None:
+    if error := source.exception():
+        target.set_exception(error)
+    else:
+        target.set_result(source.result())
+
+
+def _run(future: Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    try:
+        result = function(*(each.result() if isinstance(each, Future) else each for each in arguments))
+    except BaseException as error:
+        future.set_exception(error)
+        if not isinstance(error, Exception):  # a signal, on the caller's own thread
+            raise
+    else:
+        if isinstance(result, Future):
+            result.add_done_callback(lambda source: _pass_on(source, future))
+        else:
+            future.set_result(result)
 
 
 class Workers:
-    """Tasks start in the order given, so one may wait for an earlier one. With one thread, the caller does the work."""
+    """No task waits for another while it holds a thread. With one thread, the caller does the work."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = _default_threads() if threads is None else threads
+        self.threads = default_threads() if threads is None else threads
         if self.threads < 1:
             raise InputError(f"the number of threads must be at least 1, not {threads}")
-        self._process = os.getpid()
+        self.window = 2 * self.threads + 1 if self.threads > 1 else 1  # blocks under way that keep every thread busy
+        self._process, self._lock, self._numbers = os.getpid(), threading.Lock(), itertools.count()
         self._executor = ThreadPoolExecutor(self.threads, "genomsi") if self.threads > 1 else None
+        self._ready: list[tuple[int, Future[Any], Callable[..., Any], tuple[Any, ...]]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -36,14 +63,45 @@ class Workers:
         if self._executor:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def submit(self, function: Callable[..., Any], *arguments: Any, after: Future[Any] | None = None) -> Future[Any]:
+        """Call `function` once `after` and all arguments that are futures are done, with their results in their place.
+
+        An error in any of them is this task's too. A function that returns a future passes on that one's result.
+        """
+        future: Future[Any] = Future()
+        if after:
+            function, arguments = (lambda _, call, *given: call(*given)), (after, function, *arguments)
         if self._executor is None or os.getpid() != self._process:  # a forked child has none of the threads
-            yield from map(function, items)
-            return
-        pending: collections.deque[Future[Result]] = collections.deque()
+            _run(future, function, arguments)
+        else:
+            awaited = [each for each in arguments if isinstance(each, Future) and not each.done()]
+            self._start_after(awaited, (next(self._numbers), future, function, arguments))
+        return future
+
+    def _start_after(self, awaited: list[Future[Any]], task: Any) -> None:
+        while awaited:
+            if not (latest := awaited.pop()).done():
+                latest.add_done_callback(lambda _: self._start_after(awaited, task))
+                return
+        with self._lock:
+            heapq.heappush(self._ready, task)
+        with contextlib.suppress(RuntimeError):  # the work has been abandoned
+            self._executor.submit(self._run_oldest)  # type: ignore[union-attr]
+
+    def _run_oldest(self) -> None:
+        with self._lock:
+            _, future, function, arguments = heapq.heappop(self._ready)
+        _run(future, function, arguments)
+
+    def ahead(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The same items, each drawn a window before it is given, so that the tasks they stand for can start."""
+        pending: collections.deque[Item] = collections.deque()
         for item in items:
-            pending.append(self._executor.submit(function, item))
-            if len(pending) > 2 * self.threads:
-                yield pending.popleft().result()
+            pending.append(item)
+            if len(pending) >= self.window:
+                yield pending.popleft()
         while pending:
-            yield pending.popleft().result()
+            yield pending.popleft()
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        return map(Future.result, self.ahead(self.submit(function, item) for item in items))

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import genomsi
 from genomsi import limits
+from genomsi.archive.writer import ArchiveWriter
 from genomsi.cli.main import run
 from tests.synthetic import REFERENCE, fasta
 
@@ -33,6 +34,14 @@ class Lab:
         archive = self.folder / f"archive{next(self._numbers)}.msi"
         paths = [self.write(name, content) for name, content in samples.items()]
         genomsi.compress(paths, archive, **{"reference": self.reference, **options})
+        return archive
+
+    def compress_in_format_1(self, samples):
+        """An append keeps an archive's format, so one to an empty archive writes format 1."""
+        archive = self.folder / f"archive{next(self._numbers)}.msi"
+        with open(archive, "w+b") as file:
+            ArchiveWriter.create(file, genomsi.Reference(self.reference)._loaded.identity, version=1).flush()
+        genomsi.append([self.write(name, text) for name, text in samples.items()], archive, reference=self.reference)
         return archive
 
     def restore(self, archive, **options):

@@ -2,20 +2,18 @@
 
 import dataclasses
 
-from genomsi.archive.directory import Part
-from genomsi.archive.reader import open_archive
-from genomsi.archive.writer import ArchiveWriter, block_bytes
+from genomsi.archive.entries import BlockId
+from genomsi.archive.opening import open_archive
+from genomsi.archive.writer import ArchiveWriter
+from genomsi.frozen.streams import PARTS
 
 
 class Forgery:
     def __init__(self, archive):
         with open_archive(str(archive)) as reader:
-            self.identity, self.samples = reader.identity, reader.samples
+            self.identity, self.samples, self.version = reader.identity, list(reader.samples), reader.version
             self.streams = [
-                [
-                    {stream: data for part in Part for stream, data in reader.streams(number, block, part).items()}
-                    for block in range(len(sample.blocks))
-                ]
+                [reader.streams(BlockId(number, block), *PARTS) for block in range(len(sample.blocks))]
                 for number, sample in enumerate(self.samples)
             ]
 
@@ -24,11 +22,10 @@ class Forgery:
 
     def write(self, path):
         with open(path, "w+b") as file:
-            writer = ArchiveWriter.create(file, self.identity)
-            for number, sample in enumerate(self.samples):
-                writer.begin_sample()
-                for block, streams in enumerate(self.streams[number]):
-                    writer.write_block(block_bytes(streams))
-                    self.change_block(number, block, streams={key: len(data) for key, data in streams.items() if data})
+            writer = ArchiveWriter.create(file, self.identity, self.version)
+            for sample, all_streams in zip(self.samples, self.streams, strict=True):
+                for block, streams in zip(sample.blocks, all_streams, strict=True):
+                    writer.add_block(block, streams)
                 writer.end_sample(sample)
+            writer.flush()
         return path

@@ -16,7 +16,7 @@ import warnings
 from pathlib import Path
 
 import genomsi
-from genomsi.archive.directory import Kind
+from genomsi.archive.entries import Kind
 from tests.forge import Forgery
 from tests.golden_inputs import GOLDEN, small_blocks
 
@@ -77,7 +77,9 @@ class Fuzzer:
             forgery.change_block(number, block, size=max(sample.blocks[block].size, sample.blocks[block].bases))
         else:
             parent = rng.choice([None, *range(number)])
-            change = rng.choice(({"kind": rng.choice(list(Kind))}, {"parent": parent}, {"primer_rounds": 8}))
+            change = rng.choice(
+                ({"kind": rng.choice(list(Kind))}, {"parent": parent, "mate": parent}, {"training_rounds": 8})
+            )
             forgery.samples[number] = dataclasses.replace(sample, **change)
         return forgery.write(self.folder / "forged.msi"), sample.name
 

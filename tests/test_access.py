@@ -8,7 +8,8 @@ import pysam
 import pytest
 
 import genomsi
-from genomsi.pipeline.decoder import Decoder
+from genomsi.archive.entries import BlockId
+from genomsi.format1.genomes import GenomeDecoder
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs, soft_masked
 
 RECORDS = {
@@ -90,8 +91,13 @@ def test_samples_are_chosen_and_read_from_many_threads(lab, small_blocks):
 
 
 def test_a_fetch_decodes_only_the_blocks_it_needs(lab, archive, monkeypatch):
-    decoded, scripted = [], Decoder.scripted
-    monkeypatch.setattr(Decoder, "scripted", lambda *given: decoded.append(given[2]) or scripted(*given))
+    decoded, decode = [], GenomeDecoder.decode
+
+    def noting(codec, key, inherited):
+        decoded.extend([key.block] if isinstance(key, BlockId) else [])
+        return decode(codec, key, inherited)
+
+    monkeypatch.setattr(GenomeDecoder, "decode", noting)
     with genomsi.open(archive, reference=lab.reference) as opened:
         for start in (42_000, 42_500, 26_000):
             opened.fetch("a", start, start + 100)
@@ -127,7 +133,7 @@ def test_an_interrupted_fetch_can_be_made_again(lab, archive, monkeypatch):
 
     with genomsi.open(archive, reference=lab.reference) as opened:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr("genomsi.pipeline.decoder.decode_script", interrupt)
+            patch.setattr(GenomeDecoder, "decode", interrupt)
             opened.fetch("a", 0, 10)
         assert opened.fetch("a", 50_000, 50_010).encode() == RECORDS["a first"][50_000:50_010]
 

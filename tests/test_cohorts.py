@@ -4,8 +4,9 @@ import time
 import pytest
 
 import genomsi
-from genomsi.archive.directory import ancestors
-from genomsi.archive.reader import open_archive
+from genomsi.archive.opening import open_archive
+from genomsi.format1.genomes import ancestors
+from genomsi.frozen.streams import Stream
 from genomsi.pipeline import writing
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated, read_pairs, reverse_complement
 
@@ -31,9 +32,9 @@ def test_a_sample_pays_only_for_what_is_new(lab):
 
 
 @pytest.mark.kernels
-def test_any_sample_of_a_large_cohort_depends_on_few(lab):
+def test_any_sample_of_a_large_format_1_cohort_depends_on_few(lab):
     cohort = {f"s{n}.fa": fasta(mutated(MOTHER[:5_000], seed=n)) for n in range(70)}
-    archive = lab.compress(cohort)
+    archive = lab.compress_in_format_1(cohort)
     with open_archive(str(archive)) as reader:
         assert max(len(ancestors(reader.samples, number)) for number in range(70)) == 31
     assert lab.restore(archive, samples=["s69", "s40.fa"]) == {name: cohort[name] for name in ("s40.fa", "s69.fa")}
@@ -64,11 +65,12 @@ def test_append_keeps_the_old_bytes_and_equals_compressing_at_once(lab, small_bl
 
 def test_append_goes_on_across_groups(lab):
     cohort = {f"s{n}.fa": fasta(mutated(MOTHER[:3_000], seed=n)) for n in range(52)}
-    archive = lab.compress(dict(list(cohort.items())[:30]))
+    archive = lab.compress_in_format_1(dict(list(cohort.items())[:30]))
     paths = write_all(lab, cohort)
     for batch in (paths[30:32], paths[32:33], paths[33:]):
         genomsi.append(batch, archive, reference=lab.reference)
     assert lab.restore(archive) == cohort
+    assert archive.read_bytes() == lab.compress_in_format_1(cohort).read_bytes()
 
 
 def test_appends_at_once_take_turns(lab):
@@ -104,7 +106,12 @@ def test_merge_makes_a_cohort_without_aligning_to_the_reference(lab, small_block
 
 
 def test_an_archive_that_does_not_decode_is_not_kept(lab, monkeypatch):
-    monkeypatch.setattr(writing.ArchiveWriter, "write_block", lambda self, data: self.file.write(data[::-1]))
+    add_block = writing.ArchiveWriter.add_block
+
+    def add_spoilt(writer, entry, streams):
+        add_block(writer, entry, streams | {Stream.EDITS: streams[Stream.EDITS][::-1]})
+
+    monkeypatch.setattr(writing.ArchiveWriter, "add_block", add_spoilt)
     with pytest.raises(genomsi.GenomsiError, match="did not decode"):
         lab.compress(FAMILY)
     assert not list(lab.folder.glob("*.msi"))

@@ -3,9 +3,10 @@ import itertools
 import pytest
 
 import genomsi
-from genomsi.archive import writer
-from genomsi.archive.directory import Stream
-from genomsi.archive.reader import open_archive
+from genomsi.archive.entries import BlockId
+from genomsi.archive.opening import open_archive
+from genomsi.archive.versions import CONTAINERS
+from genomsi.frozen.streams import BODY_PART, Stream
 from tests.forge import Forgery
 from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, mutated
 
@@ -63,8 +64,8 @@ def test_wider_damage_names_its_records_and_spares_the_others(lab, small_blocks)
     records = {f"r{n}": mutated(CHROMOSOME[10_000 * n :][:10_000], seed=n) for n in range(6)}
     archive = lab.compress({"first.fa": fasta(PLASMID), "hit.fa": fasta(records), "heir.fa": fasta(records)})
     with open_archive(str(archive)) as reader:
-        block = reader.block_bytes(1, 3)
-    archive.write_bytes(archive.read_bytes().replace(block, block[:-20] + bytes(20)))
+        edits = reader.streams(BlockId(1, 3), BODY_PART)[Stream.EDITS]
+    archive.write_bytes(archive.read_bytes().replace(edits, bytes(len(edits))))
     with pytest.raises(
         genomsi.ArchiveError, match=r"'hit' is damaged in records 'r2', 'r3'; sample 'heir'.*'first' can"
     ):
@@ -77,10 +78,12 @@ def test_wider_damage_names_its_records_and_spares_the_others(lab, small_blocks)
 
 def test_a_newer_format_is_refused_as_such(lab, monkeypatch):
     archive = lab.compress(SAMPLES)
-    bumped = lab.write("bumped.msi", archive.read_bytes().replace(b"MSI\x01", b"MSI\x02", 1))
-    monkeypatch.setattr(writer, "VERSION", 2)
-    for newer in (Forgery(archive).write(lab.folder / "new.msi"), bumped):
-        with pytest.raises(genomsi.ArchiveError, match=r"format version 2.*newer genomsi"):
+    bumped = lab.write("bumped.msi", b"\x89MSI\x03" + archive.read_bytes()[5:])
+    forgery = Forgery(archive)
+    monkeypatch.setitem(CONTAINERS, 3, CONTAINERS[forgery.version])
+    forgery.version = 3
+    for newer in (forgery.write(lab.folder / "new.msi"), bumped):
+        with pytest.raises(genomsi.ArchiveError, match=r"format version 3.*newer genomsi"):
             genomsi.info(newer)
 
 

@@ -9,10 +9,11 @@ import sys
 import pytest
 
 import genomsi
-from genomsi.archive.directory import VERSION, Kind, Stream
-from genomsi.archive.reader import open_archive
+from genomsi.archive.entries import BlockId, Kind
+from genomsi.archive.opening import open_archive
 from genomsi.frozen.sequence.script import BLANK
-from genomsi.pipeline.planner import Planner
+from genomsi.frozen.streams import Stream
+from genomsi.pipeline.decoder import OutlineDecoder
 from tests.golden_inputs import GOLDEN
 
 ARCHIVES = sorted(GOLDEN.glob("v*/*.msi"))
@@ -42,14 +43,34 @@ def test_they_open_on_a_generic_processor(tmp_path):
         assert_restored(archive, tmp_path / str(number))
 
 
-def test_they_use_every_stream_and_kind_of_the_present_format():
+def test_they_use_every_stream_and_kind_of_format_1():
     streams, sample_kinds, segment_kinds = set(), set(), set()
-    for archive in GOLDEN.glob(f"v{VERSION}/*.msi"):
+    for archive in GOLDEN.glob("v1/*.msi"):
         with open_archive(str(archive)) as reader:
-            planner = Planner(reader)
+            decoder = OutlineDecoder(reader)
             for number, sample in enumerate(reader.samples):
                 sample_kinds.add(sample.kind)
                 for block, entry in enumerate(sample.blocks):
                     streams.update(entry.streams)
-                    segment_kinds.update(planner.plan(number, block)[1]["kind"].tolist())
-    assert (streams, sample_kinds, segment_kinds) == (set(Stream), set(Kind), set(range(BLANK + 1)))
+                    segment_kinds.update(decoder.segments(BlockId(number, block))["kind"].tolist())
+    assert (streams, sample_kinds, segment_kinds) == (
+        set(range(Stream.QUALITIES + 1)),
+        set(Kind),
+        set(range(BLANK + 1)),
+    )
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("memory", [1 << 28, 0], ids=["kept", "evicted"])
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_random_access_agrees_with_reading_through(archive, memory, monkeypatch):
+    """The cohort's last samples lie beyond a group boundary, and are asked for first."""
+    monkeypatch.setattr("genomsi.pipeline.decoder._LEGACY_BYTES", memory - (1 << 23))
+    monkeypatch.setattr("genomsi.pipeline.random_access._CACHED_BLOCKS", 1)
+    with genomsi.open(archive, reference=archive.parent / "reference.fa.gz") as opened:
+        for name in opened.samples[:-5:-1] + opened.samples[:1]:
+            sample, expected = opened.select(name), {}
+            for record in sample:
+                expected.setdefault(record.name, record.sequence)
+            wanted = list(expected)[::-1][:: len(expected) // 12 + 1]
+            assert [sample.fetch(record) for record in wanted] == [expected[record] for record in wanted]

@@ -10,11 +10,10 @@ import pytest
 
 import genomsi
 from genomsi import limits
-from genomsi.archive.reader import open_archive
+from genomsi.archive.opening import open_archive
 from genomsi.cli.main import run
 from genomsi.interop.tracks import read_tracks
-from genomsi.pipeline.decoder import Decoder
-from genomsi.pipeline.planner import Planner
+from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
@@ -45,8 +44,10 @@ def test_tracks_show_what_was_done_to_the_sample(tmp_path, monkeypatch, is_exact
     novel = "".join(random.Random(1).choices("ACGT", k=10_000))
     archive = store(tmp_path, {"s.fa": f">a\nACGT\n>b\n{edited}{BASES[30_000:60_000]}{novel}{'N' * 10_000}\n"})
     with open_archive(str(archive)) as reader, Workers(1) as workers:
-        planner = Decoder(reader, LoadedReference(str(REFERENCE), workers), workers) if is_exact else Planner(reader)
-        _, records, [track] = read_tracks(planner, 0, most_records=1)
+        decoder = (
+            Decoder(reader, LoadedReference(str(REFERENCE), workers), workers) if is_exact else OutlineDecoder(reader)
+        )
+        _, records, [track] = read_tracks(decoder, 0, most_records=1)
     assert (records, track.name, track.edges.tolist()) == (2, "b", list(range(0, 80_001, 1000)))
     assert track.density[:26] == pytest.approx(20, rel=1e-9 if is_exact else 0.3)
     assert not track.density[35:60].any() and np.isnan(track.density[61:]).all()

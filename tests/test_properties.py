@@ -11,7 +11,7 @@ from genomsi.frozen.edits.segments import Bounds, decode_segments, encode_segmen
 from genomsi.frozen.edits.walk import decode_edits, encode_edits
 from genomsi.frozen.sequence.planes import ALPHABET, from_codes, to_bytes
 from genomsi.frozen.sequence.script import EDIT, REFERENCE, SEGMENT, Script, Sources, apply
-from genomsi.frozen.sequence.source import GUARD
+from genomsi.frozen.spacing import GUARD
 from tests.conftest import Lab
 from tests.synthetic import CHROMOSOME, fasta, mutated, reverse_complement
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.golden_inputs import inputs, small_blocks
 from tests.second_decoder import summaries
 from tests.second_decoder.archive import decode_archive
 from tests.second_decoder.coder import FormatError
@@ -63,3 +64,13 @@ def test_a_change_to_any_byte_is_noticed(archive):
 def test_another_reference_is_refused(archive):
     with pytest.raises(FormatError, match="the reference is the archive's"):
         decode_archive(archive.read_bytes(), Reference(b">other\nACGT\n"))
+
+
+def test_the_pages_decode_what_is_written_today(lab):
+    reference, archives = inputs()
+    lab.write("reference.fa", reference)
+    samples = archives["genomes"][1] | archives["reads"][1] | dict(list(archives["cohort"][1].items())[:3])
+    with small_blocks(4_000):
+        archive = lab.compress_in_format_1(samples)
+    decoded = decode_archive(archive.read_bytes(), Reference(reference))
+    assert {sample.file_name.decode(): sample.text for sample in decoded} == samples

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.directory import Kind
-from genomsi.archive.reader import open_archive
+from genomsi.archive.entries import Kind
+from genomsi.archive.opening import open_archive
 from genomsi.errors import InputError
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.records import Record, as_text, from_blocks, record_name
@@ -65,10 +65,10 @@ class Archive:
         with contextlib.ExitStack() as stack:
             self._reader = stack.enter_context(open_archive(os.fspath(archive)))
             if sample is None:
-                self._reader.require_sound_index()
+                self._reader.require_no_known_damage()
             number = None if sample is None else self._reader.find(sample)
             self._workers = stack.enter_context(Workers(threads))
-            self._decoder = Decoder(self._reader, load(reference, self._workers, None), self._workers)
+            self._decoder = Decoder(self._reader, load(reference, self._workers, None), self._workers, is_sparse=True)
             self._uppercase = uppercase
             self._choose(0 if len(self._reader.samples) == 1 else number)
             self._resources = stack.pop_all()
@@ -163,9 +163,7 @@ class Archive:
     def __iter__(self) -> Iterator[Record]:
         """Every record in order, those with repeated names too."""
         number = self._view.number
-        decoder = Decoder(
-            self._reader, self._decoder.reference, self._workers
-        )  # its own, as it keeps state between blocks
+        decoder = Decoder(self._reader, self._decoder.reference, self._workers)  # one that expects whole samples
         require_intact(decoder, [number])
 
         def blocks() -> Iterator[TextBlock]:

@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Iterable
 
 from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.directory import Kind
-from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.entries import Kind
+from genomsi.archive.opening import open_archive
+from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.errors import GenomsiWarning, InputError, OutputError, counted
 from genomsi.formats.inputs import PathLike, require_one_pipe
@@ -17,8 +18,7 @@ from genomsi.interop.tracks import read_tracks
 from genomsi.interop.vcf import require_room, vcf_text, write_vcf
 from genomsi.outputs import Outputs
 from genomsi.pipeline.checking import require_intact
-from genomsi.pipeline.decoder import Decoder
-from genomsi.pipeline.planner import Planner
+from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 from genomsi.progress import Meter, Progress
 from genomsi.workers import Workers
 
@@ -111,9 +111,11 @@ def plot(
     _require_suffix(target, _PICTURE_SUFFIXES)
     with outputs, open_archive(inputs[0]) as reader, Workers() as workers:
         reader.require_sound_index()
-        planner = Planner(reader) if reference is None else Decoder(reader, load(reference, workers, None), workers)
+        decoder = (
+            OutlineDecoder(reader) if reference is None else Decoder(reader, load(reference, workers, None), workers)
+        )
         info, drawn = summarise(reader), _assemblies(reader)[:_MOST_SAMPLES_DRAWN]
-        tracks = [read_tracks(planner, sample, min(_MOST_RECORDS_DRAWN, _MOST_ROWS // len(drawn))) for sample in drawn]
+        tracks = [read_tracks(decoder, sample, min(_MOST_RECORDS_DRAWN, _MOST_ROWS // len(drawn))) for sample in drawn]
         picture = draw(info, tracks, reference is not None, target.rpartition(".")[2].lower())
         with outputs.open(target) as file:
             file.write(picture)

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.opening import open_archive
+from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.arrays import Bytes
 from genomsi.errors import GenomsiWarning, InputError
@@ -22,12 +23,13 @@ from genomsi.workers import Workers
 
 def _chosen(reader: ArchiveReader, samples: str | Iterable[str] | None) -> list[int]:
     if samples is None:
+        reader.samples.read_all()
         return list(range(len(reader.samples)))
     return sorted({reader.find(name) for name in ([samples] if isinstance(samples, str) else samples)})
 
 
-def _texts(decoder: Decoder, sample: int, uppercase: bool, meter: Meter) -> Iterator[Bytes]:
-    for _, text in decoder.text_blocks(sample, uppercase):
+def _metered(blocks: Iterable[tuple[object, Bytes]], meter: Meter) -> Iterator[Bytes]:
+    for _, text in blocks:
         yield text
         meter.advance(len(text))
 
@@ -56,7 +58,7 @@ def decompress(
     require_one_pipe(source, path_of(reference))
     with open_archive(source) as reader, Workers(threads) as workers, contextlib.ExitStack() as stack:
         chosen = _chosen(reader, samples)
-        if samples is None and (reader.is_incomplete or not repair):
+        if samples is None and (reader.samples.is_incomplete or not repair):
             reader.require_sound_index()
         if as_directory is None:
             as_directory = target != "-" and (len(chosen) > 1 or target.endswith(os.sep) or os.path.isdir(target))
@@ -74,9 +76,9 @@ def decompress(
         for sample in () if uppercase else chosen:
             decoder.require_mask(sample)
         meter = Meter(progress, "restoring", sum(reader.samples[sample].size for sample in chosen))
-        for sample, path in zip(chosen, paths, strict=True):
+        for (_, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
             with outputs.open(path) as file:
-                write_text(file, "" if as_directory else path, _texts(decoder, sample, uppercase, meter), workers)
+                write_text(file, "" if as_directory else path, _metered(blocks, meter), workers)
         if reader.damage or reader.was_repaired:
             message = f"{reader.label} is damaged, though what was restored is sound; make a new archive"
             warnings.warn(message, GenomsiWarning, stacklevel=2)
@@ -90,6 +92,7 @@ def verify(
     require_one_pipe(os.fspath(archive), path_of(reference))
     with open_archive(os.fspath(archive)) as reader, Workers(threads) as workers:
         decoder = Decoder(reader, load(reference, workers, progress), workers)
+        reader.samples.read_all()
         meter = Meter(progress, "verifying", sum(sample.size for sample in reader.samples))
         verify_samples(decoder, range(len(reader.samples)), meter)
         return summarise(reader)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.directory import is_plain_file_name, sample_name
-from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.entries import is_plain_file_name, sample_name
+from genomsi.archive.opening import open_archive
+from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.errors import InputError

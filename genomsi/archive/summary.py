@@ -4,8 +4,9 @@ import collections
 import os
 from dataclasses import dataclass
 
-from genomsi.archive.directory import VERSION, Kind, SampleEntry
-from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.entries import Kind, SampleEntry
+from genomsi.archive.opening import open_archive
+from genomsi.archive.reader import ArchiveReader
 from genomsi.formats.inputs import PathLike
 
 
@@ -64,9 +65,12 @@ def _sample_info(sample: SampleEntry, stored_bytes: int) -> SampleInfo:
 
 
 def summarise(reader: ArchiveReader) -> ArchiveInfo:
-    identity, samples = reader.identity, tuple(map(_sample_info, reader.samples, reader.sample_bytes))
+    located = map(reader.samples.locate, range(len(reader.samples)))
+    identity, samples = reader.identity, tuple(_sample_info(each.entry, each.stored_bytes) for each in located)
     reference = ReferenceInfo(identity.file_name, identity.records, identity.bases, f"{identity.digest:016x}")
-    return ArchiveInfo(VERSION, sum(sample.original_bytes for sample in samples), reader.size, reference, samples)
+    return ArchiveInfo(
+        reader.version, sum(sample.original_bytes for sample in samples), reader.size, reference, samples
+    )
 
 
 def stream_sizes(archive: ArchiveInfo) -> list[tuple[str, int]]:

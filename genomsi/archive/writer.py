@@ -1,52 +1,87 @@
 """Writing the container, one sample after another."""
 
-import os
-from typing import IO
+import copy
+import dataclasses
+from typing import IO, Self
 
-from genomsi.archive.checksum import sealed
-from genomsi.archive.directory import (
-    DATA_SIZE_BYTES,
-    END,
-    MAGIC,
-    SAMPLE_FOLLOWS,
-    VERSION,
-    Identity,
-    Part,
-    SampleEntry,
-    Stream,
-)
-from genomsi.archive.fields import fixed, string
+from genomsi.archive.contents import Contents
+from genomsi.archive.entries import BlockEntry, Identity, SampleEntry
+from genomsi.archive.frames import END, MAGIC, PAGE_PREFIX, PAGE_TAG, framed
+from genomsi.archive.reader import ArchiveReader
+from genomsi.archive.versions import CONTAINERS, VERSION
+from genomsi.frozen.checksum import sealed
+from genomsi.frozen.fields import string, varint
+from genomsi.frozen.streams import Streams
 
-
-def block_bytes(streams: dict[Stream, bytes]) -> bytes:
-    parts = (b"".join(streams.get(stream, b"") for stream in part.value) for part in Part)
-    return b"".join(sealed(part) for part in parts if part)
+_MOST_HELD_BYTES = 1 << 20
 
 
 class ArchiveWriter:
-    """The file is a whole archive whenever no sample is being written, so it can be read back at such times."""
+    """Small samples are held, and follow the page that they share. A large one is written as it comes, before its own.
 
-    def __init__(self, file: IO[bytes], samples: list[SampleEntry]) -> None:
-        """Go on from an archive that is in `file` already and holds `samples`."""
-        self.file, self.samples = file, list(samples)
+    Either way, a file that is cut off keeps the samples before the cut.
+    """
+
+    def __init__(self, file: IO[bytes], version: int, samples: list[SampleEntry], contents: Contents) -> None:
+        self.file, self.version, self.samples, self._contents = file, version, samples, contents
+        self._container = CONTAINERS[version]
+        self._page: list[SampleEntry] = []  # whole samples that are held
+        self._page_blocks = bytearray()
+        self._blocks: list[BlockEntry] = []  # of the sample under way
+        self._held = bytearray()
+        self._lead_size = 0
 
     @classmethod
-    def create(cls, file: IO[bytes], identity: Identity) -> "ArchiveWriter":
-        file.write(sealed(MAGIC + bytes([VERSION]) + string(identity.to_bytes())) + END)
-        file.flush()
-        return cls(file, [])
+    def create(cls, file: IO[bytes], identity: Identity, version: int = VERSION) -> Self:
+        embedded_size = varint(0) if CONTAINERS[version].is_extended else b""
+        file.write(sealed(MAGIC + bytes([version]) + string(embedded_size + identity.to_bytes())))
+        return cls(file, version, [], Contents(file.tell()))
 
-    def begin_sample(self) -> None:
-        self._start = self.file.seek(0, os.SEEK_END) - len(END)
-        self.file.write(bytes(DATA_SIZE_BYTES))
+    @classmethod
+    def extend(cls, file: IO[bytes], reader: ArchiveReader) -> Self:
+        """Go on from a sound archive, of which `file` holds a copy."""
+        return cls(file, reader.version, list(reader.samples), copy.deepcopy(reader.samples.contents))
 
-    def write_block(self, data: bytes) -> None:
-        self.file.write(data)
+    def add_block(self, entry: BlockEntry, streams: Streams) -> None:
+        """The entry's `streams` and `parts` are filled in here."""
+        sizes = {stream: len(data) for stream, data in streams.items() if data}
+        parts = self._container.parts_for(sizes)
+        self._blocks.append(dataclasses.replace(entry, streams=sizes, parts=parts))
+        for part in parts:
+            if data := b"".join(streams.get(stream, b"") for stream in part):
+                self._held += sealed(data)
+        if self._lead_size or len(self._held) > _MOST_HELD_BYTES or not self._container.is_extended:
+            self._write_page()
+            self.file.seek(self._contents.places[-1].offset + PAGE_PREFIX + self._lead_size)
+            self._lead_size += self.file.write(self._held)
+            self._held.clear()
 
     def end_sample(self, sample: SampleEntry) -> None:
-        prefix = SAMPLE_FOLLOWS + fixed(sum(block.stored_size for block in sample.blocks), DATA_SIZE_BYTES)
-        self.file.write(sealed(string(sample.to_bytes(len(self.samples))), prefix) + END)
-        self.file.seek(self._start)
-        self.file.write(prefix)
-        self.file.flush()
+        """Give the sample the blocks added since the last one."""
+        sample.blocks, self._blocks = self._blocks, []
         self.samples.append(sample)
+        self._page.append(sample)
+        self._page_blocks += self._held
+        self._held.clear()
+        is_full = len(self._page) == self._container.page_samples or len(self._page_blocks) > _MOST_HELD_BYTES
+        if self._lead_size or is_full:
+            self._write_page()
+
+    def _write_page(self) -> None:
+        if self._page:
+            place = self._contents.places[-1]
+            prefix, page = framed(PAGE_TAG, self._lead_size, self._container.page_to_bytes(self._page, place.sample))
+            self.file.seek(place.offset)
+            self.file.write(prefix)
+            self.file.seek(place.offset + len(prefix) + self._lead_size)
+            self.file.write(page + self._page_blocks)
+            self._contents.add_page(self._page, self.file.tell())
+            self._page, self._page_blocks, self._lead_size = [], bytearray(), 0
+
+    def flush(self) -> None:
+        """Between samples: make the file a whole archive. More may be added afterwards."""
+        self._write_page()
+        self.file.seek(self._contents.places[-1].offset)
+        self.file.write(self._contents.ending() if self._container.is_extended else END)
+        self.file.truncate()
+        self.file.flush()

@@ -1,1 +1,1 @@
-"""Frozen. What only format 1 uses: its codecs, its model of qualities and its container."""
+"""Frozen. What only format 1 uses: its two codecs and its model of qualities."""

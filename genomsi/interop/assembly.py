@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of
+from genomsi.codec.scripted import Scripted
 from genomsi.formats.records import record_name
 from genomsi.frozen.sequence.planes import Planes, copy_stretches, new_planes
 from genomsi.frozen.sequence.residues import SYMBOL_RUN, Marks, unpack
 from genomsi.frozen.sequence.script import REFERENCE, Script, edit_indices
-from genomsi.pipeline.decoder import Decoder, Scripted
+from genomsi.pipeline.decoder import Decoder
 from genomsi.progress import Meter
 
 # A segment that copies from the reference's `start:stop`. In the sample it lies from `position` up to `end`, which

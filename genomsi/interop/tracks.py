@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.archive.directory import Part, Stream
 from genomsi.arrays import Ints, Rows, offsets_of
+from genomsi.codec.scripted import Scripted
 from genomsi.formats.records import record_name
 from genomsi.frozen.genomes.profile import decode_profile, edit_positions
 from genomsi.frozen.sequence.script import BLANK, POOL, REFERENCE
-from genomsi.pipeline.decoder import Decoder, Scripted
-from genomsi.pipeline.planner import Planner
+from genomsi.frozen.streams import OUTLINE_PART, Stream
+from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -44,11 +44,11 @@ def _bases_before(segments: Rows, chosen: NDArray[np.bool_], places: NDArray[np.
     return np.interp(places.astype(float), offsets_of(segments["length"]), offsets_of(segments["length"] * chosen))
 
 
-def _estimated(planner: Planner, sample: int) -> Iterator[_Block]:
+def _estimated(decoder: OutlineDecoder, sample: int) -> Iterator[_Block]:
     """A bin of the profile has its edits spread evenly over the bases in it that can have any."""
-    for number, entry in enumerate(planner.reader.samples[sample].blocks):
-        segments = planner.plan(sample, number)[1]
-        counts = decode_profile(planner.reader.streams(sample, number, Part.OUTLINE)[Stream.PROFILE])
+    for block in decoder.blocks_of(sample):
+        entry, segments = decoder.reader.entry(block), decoder.segments(block)
+        counts = decode_profile(decoder.reader.streams(block, OUTLINE_PART)[Stream.PROFILE])
         edges, is_aligned = np.linspace(0, entry.bases, len(counts) + 1), segments["kind"] == REFERENCE
         places = np.union1d(edges, segments["position"])
         is_copied = is_aligned | (segments["kind"] == POOL)
@@ -68,10 +68,10 @@ def _exact(scripted: Scripted) -> _Block:
     return _Block(segments, np.column_stack(((-1.0, 0.0), np.array(steps, float))))
 
 
-def read_tracks(planner: Planner, sample: int, most_records: int) -> SampleTracks:
-    """Exact counts if the planner is a decoder, and so has the reference; otherwise the stored estimate."""
-    entry = planner.reader.samples[sample]
-    block_starts, (titles, offsets) = planner.block_offsets(sample), planner.record_table(sample)
+def read_tracks(decoder: OutlineDecoder, sample: int, most_records: int) -> SampleTracks:
+    """Exact counts if the decoder has the reference; otherwise the stored estimate."""
+    entry = decoder.reader.samples[sample]
+    block_starts, (titles, offsets) = decoder.block_offsets(sample), decoder.record_table(sample)
     lengths = np.diff(offsets)
     shown = sorted(record for record in np.argsort(-lengths, kind="stable")[:most_records] if lengths[record])
     if not shown:
@@ -81,7 +81,7 @@ def read_tracks(planner: Planner, sample: int, most_records: int) -> SampleTrack
     places = np.concatenate([offsets[record] + own for record, own in zip(shown, edges, strict=True)])
 
     totals = np.zeros((3, len(places)))
-    blocks = planner.map_blocks(sample, _exact) if isinstance(planner, Decoder) else _estimated(planner, sample)
+    blocks = decoder.map_blocks(sample, _exact) if isinstance(decoder, Decoder) else _estimated(decoder, sample)
     for (segments, edits), start in zip(blocks, block_starts[:-1], strict=True):
         totals[0] += np.interp(places - start, *edits)
         totals[1:] += [_bases_before(segments, segments["kind"] == kind, places - start) for kind in (REFERENCE, BLANK)]

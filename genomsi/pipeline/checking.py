@@ -2,6 +2,7 @@
 
 import contextlib
 
+from genomsi.archive.entries import BlockId
 from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import ArchiveError
 from genomsi.formats.records import record_name
@@ -18,17 +19,17 @@ def _listed(names: list[str]) -> str:
 
 def _records_in(decoder: Decoder, sample: int, block: int) -> list[str]:
     """The names of the records that have bases or a title in a block."""
-    blocks, outline = decoder.reader.samples[sample].blocks, decoder.outline(sample, block)
+    blocks, outline = decoder.reader.samples[sample].blocks, decoder.outline(BlockId(sample, block))
     titles = outline.titles.split(b"\n")[:-1]
     begun = next((earlier for earlier in reversed(range(block)) if blocks[earlier].records), None)
     if outline.lengths[0] and begun is not None:
-        titles.insert(0, decoder.outline(sample, begun).titles.split(b"\n")[-2])
+        titles.insert(0, decoder.outline(BlockId(sample, begun)).titles.split(b"\n")[-2])
     return list(map(record_name, titles))
 
 
 def _damage_to(decoder: Decoder, sample: int) -> str | None:
     entry = decoder.reader.samples[sample]
-    damaged = [block for block in range(len(entry.blocks)) if not decoder.reader.block_is_intact(sample, block)]
+    damaged = [block.block for block in decoder.blocks_of(sample) if not decoder.reader.block_is_intact(block)]
     if not damaged:
         return None
     with contextlib.suppress(ArchiveError):
@@ -40,14 +41,20 @@ def _damage_to(decoder: Decoder, sample: int) -> str | None:
 
 def _damaged(reader: ArchiveReader, problems: list[str], sound: list[str]) -> ArchiveError:
     advice = f". {_listed(sound)} can still be restored with --sample" if sound else ""
-    advice += "" if reader.is_incomplete else ". If a single byte has changed, decompress --repair restores everything"
+    advice += (
+        ""
+        if reader.samples.is_incomplete
+        else ". If a single byte has changed, decompress --repair restores everything"
+    )
     return ArchiveError(f"{reader.label}: {'; '.join(problems)}{advice}")
 
 
 def require_intact(decoder: Decoder, chosen: list[int] | None = None) -> None:
     """Test the checksums of the chosen samples, or of the whole file, before any long work."""
     reader = decoder.reader
-    problems = list(reader.damage) if chosen is None or reader.damaged_entries.intersection(chosen) else []
+    if chosen is None:
+        reader.samples.read_all()
+    problems = list(reader.damage) if chosen is None or reader.samples.damaged_entries.intersection(chosen) else []
     samples = range(len(reader.samples)) if chosen is None else chosen
     problems += filter(None, (_damage_to(decoder, sample) for sample in samples))
     if problems:
@@ -57,20 +64,17 @@ def require_intact(decoder: Decoder, chosen: list[int] | None = None) -> None:
 def verify_samples(decoder: Decoder, samples: range, meter: Meter) -> None:
     """Decode these samples and compare each with the digest of its original."""
     reader, sound = decoder.reader, []
-    problems = list(reader.damage)
-    for sample in samples:
-        if problem := _damage_to(decoder, sample):
-            problems.append(problem)
-        elif sample not in reader.damaged_entries:
-            try:
-                for _, text in decoder.text_blocks(sample):
-                    meter.advance(len(text))
-                sound.append(reader.samples[sample].name)
-            except ArchiveError as error:
-                cause = str(error).removeprefix(f"{reader.label}: ")
-                name = reader.samples[sample].name
-                problems.append(
-                    cause if cause.startswith(f"sample {name!r}") else f"sample {name!r} needs another: {cause}"
-                )
-    if problems:
-        raise _damaged(reader, problems, sound)
+    problems = {sample: problem for sample in samples if (problem := _damage_to(decoder, sample))}
+    intact = [sample for sample in samples if sample not in problems and sample not in reader.samples.damaged_entries]
+    for sample, blocks in decoder.texts(intact):
+        name = reader.samples[sample].name
+        try:
+            for _, text in blocks:
+                meter.advance(len(text))
+            sound.append(name)
+        except ArchiveError as error:
+            problems[sample] = str(error).removeprefix(f"{reader.label}: ")
+    if problems or reader.damage:
+        named = [problems[sample] for sample in sorted(problems)]
+        more = [f"{len(named) - _MOST_NAMED:,} more samples cannot be restored"] * (len(named) > _MOST_NAMED)
+        raise _damaged(reader, [*reader.damage, *named[:_MOST_NAMED], *more], sound)

@@ -1,77 +1,142 @@
-"""An archive's blocks, decoded in order on threads."""
+"""A block's way out, for every command that reads an archive."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+import itertools
+import operator
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import xxhash
 
-from genomsi.archive.directory import Kind, Part, Stream, ancestors
+from genomsi.archive.entries import BlockId, Kind
 from genomsi.archive.reader import ArchiveReader
-from genomsi.arrays import Bytes
+from genomsi.arrays import Bytes, Ints, Rows, offsets_of
+from genomsi.codec.interface import BlockDecoder, Codec, DecodedBlock, Reading
+from genomsi.codec.pool import StoredPool
 from genomsi.errors import ArchiveError, WrongReferenceError
-from genomsi.format1.qualities import decode_qualities
-from genomsi.frozen.genomes.panel import Panel, with_sample
 from genomsi.frozen.sequence.planes import Planes
 from genomsi.frozen.sequence.residues import Marks, unpack
-from genomsi.frozen.sequence.script import Script, Sources, apply
+from genomsi.frozen.streams import Stream
 from genomsi.frozen.text.block import Outline, TextBlock, render
-from genomsi.pipeline.lineage import Lineage, Lineages, Primers
-from genomsi.pipeline.planner import Planner
-from genomsi.pipeline.streams import (
-    EditContext,
-    decode_marks,
-    decode_script,
-    planes_check,
-)
+from genomsi.pipeline.codecs import codec_for
+from genomsi.pipeline.legacies import Legacies
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 Result = TypeVar("Result")
 
-
-class Scripted(NamedTuple):
-    """A block decoded as far as later blocks and samples depend on it."""
-
-    sample: int
-    block: int
-    outline: Outline
-    script: Script
-    sources: Sources
-    qualities: Bytes
+_LEGACY_BYTES = 256 << 20  # and a quarter of a byte for each base of the reference
 
 
-class Decoder(Planner):
-    def __init__(self, reader: ArchiveReader, reference: LoadedReference, workers: Workers) -> None:
+class RecordTable(NamedTuple):
+    titles: list[bytes]
+    offsets: Ints  # where each record starts among the sample's bases, and where the last ends
+
+
+class OutlineDecoder:
+    """What decodes without the reference: outlines and segments. Safe across threads."""
+
+    def __init__(
+        self, reader: ArchiveReader, reference: LoadedReference | None = None, is_sparse: bool = False
+    ) -> None:
+        self.reader, self.pool = reader, StoredPool(reader)
+        self._reading = Reading(reader, self.pool, cast(LoadedReference, reference), is_sparse)
+        self._codecs: dict[Codec, BlockDecoder] = {}
+        self._lock = threading.Lock()
+
+    def codec(self, sample: int) -> BlockDecoder:
+        codec = codec_for(self.reader.version, self.reader.samples[sample].kind)
+        with self._lock:
+            if codec not in self._codecs:
+                self._codecs[codec] = codec.decoder(self._reading)
+            return self._codecs[codec]
+
+    @contextlib.contextmanager
+    def blaming(self, sample: int) -> Iterator[None]:
+        try:
+            yield
+        except ArchiveError as error:
+            if str(error).startswith(f"{self.reader.label}: "):
+                raise
+            name = self.reader.samples[sample].name
+            raise ArchiveError(f"{self.reader.label}: sample {name!r} cannot be decoded: {error}") from None
+
+    def outline(self, block: BlockId) -> Outline:
+        with self.blaming(block.sample):
+            return self.codec(block.sample).outline(block)
+
+    def segments(self, block: BlockId) -> Rows:
+        with self.blaming(block.sample):
+            return self.codec(block.sample).segments(block)
+
+    def blocks_of(self, sample: int) -> list[BlockId]:
+        return [BlockId(sample, block) for block in range(len(self.reader.samples[sample].blocks))]
+
+    def block_offsets(self, sample: int) -> Ints:
+        """Where each block starts among the sample's bases, and where the last ends."""
+        return offsets_of(np.array([block.bases for block in self.reader.samples[sample].blocks], np.int64))
+
+    def record_table(self, sample: int) -> RecordTable:
+        titles, starts, block_offsets = [], [], self.block_offsets(sample)
+        for block in self.blocks_of(sample):
+            if self.reader.entry(block).records:
+                outline = self.outline(block)
+                titles += outline.titles.split(b"\n")[:-1]
+                starts.append(block_offsets[block.block] + offsets_of(outline.lengths)[1:-1])
+        return RecordTable(titles, np.concatenate([*starts, block_offsets[-1:]]))
+
+
+class Decoder(OutlineDecoder):
+    def __init__(
+        self, reader: ArchiveReader, reference: LoadedReference, workers: Workers, is_sparse: bool = False
+    ) -> None:
+        """`is_sparse` is for single blocks, where otherwise whole samples are expected."""
         reference.require(reader.identity, reader.label)
-        super().__init__(reader)
+        super().__init__(reader, reference, is_sparse)
         self.reference, self.workers = reference, workers
-        self.lineages = Lineages()
+        self.legacies = Legacies(workers, _LEGACY_BYTES + reference.size // 4)
 
-    def scripted(self, sample: int, block: int, panel: Panel, primers: Primers) -> Scripted:
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(primers.failing(block))
-            outline, segments = self.plan(sample, block)
-            stack.enter_context(self._blaming(sample))
-            sources = Sources(self.reference.arrays.planes, self.pool.planes_for(sample, block, segments))
-            streams, models = self.reader.streams(sample, block, Part.BODY), primers.take(block)
-            qualities = np.empty(0, np.uint8)
-            if self.reader.samples[sample].kind == Kind.FASTQ_READS:
-                qualities = decode_qualities(streams[Stream.QUALITIES], outline.lengths, models.extra)
-            script = decode_script(
-                streams, segments, EditContext(sources, panel, models, qualities, self.reference.size)
-            )
-            primers.hand_on(block, models)
-            return Scripted(sample, block, outline, script, sources, qualities)
+    def legacy(self, sample: int, key: Hashable) -> Future[Any]:
+        return self.legacies.legacy(self.codec(sample), key)
 
-    def planes(self, scripted: Scripted) -> Planes:
-        entry = self.reader.samples[scripted.sample].blocks[scripted.block]
-        with self._blaming(scripted.sample):
-            planes = apply(scripted.script, scripted.sources, entry.bases)
-            if planes_check(planes, entry.bases) != entry.check:
-                raise ArchiveError(f"the bases of block {scripted.block + 1} fail their checksum")
-        return planes
+    def decode(self, block: BlockId, finish: Callable[[Any], Result]) -> Future[Result]:
+        """Decode a block after those that it depends on, and `finish` its `DecodedBlock` on a worker."""
+        try:
+            decoded = self.legacies.decode(self.codec(block.sample), block)
+        except ArchiveError as error:  # it belongs to this block, and not to the one that is awaited now
+            decoded = Future()
+            decoded.set_exception(error)
+        return self.workers.submit(lambda each: finish(each.block), decoded)
+
+    def map_samples(
+        self, samples: Iterable[int], finish: Callable[[Any], Result]
+    ) -> Iterator[tuple[int, Iterator[Result]]]:
+        """Each sample with the finished results of its blocks, in order. Work runs ahead into the next samples."""
+        self.reference.check()
+
+        def started() -> Iterator[tuple[int, Future[Result] | None]]:
+            for sample in samples:
+                blocks = self.blocks_of(sample)
+                yield from ((sample, self.decode(block, finish)) for block in blocks) if blocks else [(sample, None)]
+
+        def results(sample: int, futures: Iterable[tuple[int, Future[Result] | None]]) -> Iterator[Result]:
+            for _, future in futures:
+                if future:
+                    with self.blaming(sample):
+                        result = future.result()
+                    yield result
+
+        for sample, futures in itertools.groupby(self.workers.ahead(started()), operator.itemgetter(0)):
+            yield sample, results(sample, futures)
+
+    def map_blocks(self, sample: int, finish: Callable[[Any], Result]) -> Iterator[Result]:
+        return itertools.chain.from_iterable(results for _, results in self.map_samples([sample], finish))
+
+    def planes(self, block: DecodedBlock) -> Planes:
+        return block.planes()
 
     def require_mask(self, sample: int) -> None:
         entry = self.reader.samples[sample]
@@ -82,59 +147,35 @@ class Decoder(Planner):
                 "use that reference, or --uppercase to restore every base in upper case"
             )
 
-    def marks(self, scripted: Scripted, uppercase: bool) -> Marks:
+    def marks(self, block: DecodedBlock, uppercase: bool) -> Marks:
         if not uppercase:
-            self.require_mask(scripted.sample)
-        with self._blaming(scripted.sample):
-            streams = self.reader.streams(scripted.sample, scripted.block, Part.BODY)
-            bases = self.reader.samples[scripted.sample].blocks[scripted.block].bases
-            return decode_marks(streams, scripted.script, bases, self.reference, uppercase)
+            self.require_mask(block.id.sample)
+        return block.marks(uppercase)
 
-    def lineage_after(self, sample: int | None) -> Lineage:
-        if sample is not None and sample not in self.lineages:
-            chain = [*ancestors(self.reader.samples, sample), sample]
-            known = max((rank + 1 for rank, member in enumerate(chain) if member in self.lineages), default=0)
-            for member in chain[known:]:
-                for _ in self.map_blocks(member, lambda scripted: None, has_heirs=True):
-                    pass
-        return self.lineages[sample]
+    def texts(
+        self, samples: Iterable[int], uppercase: bool = False
+    ) -> Iterator[tuple[int, Iterator[tuple[TextBlock, Bytes]]]]:
+        """Each sample with its blocks and their text. At its end it is compared with the digest of its original."""
 
-    def map_blocks(
-        self, sample: int, finish: Callable[[Scripted], Result], has_heirs: bool = False
-    ) -> Iterator[Result]:
-        """Decode a sample's blocks and `finish` each on a worker; the results come in order."""
-        self.reference.check()
-        samples = self.reader.samples
-        is_genome = samples[sample].kind == Kind.GENOME
-        has_heirs = has_heirs or (is_genome and any(later.parent == sample for later in samples[sample + 1 :]))
-        panel, inherited = self.lineage_after(samples[sample].parent if is_genome else None)
-        primers, scripts = Primers(samples[sample], inherited, self.reference.size), []
+        def to_text(decoded: DecodedBlock) -> tuple[TextBlock, Bytes]:
+            entry, kind = self.reader.entry(decoded.id), self.reader.samples[decoded.id.sample].kind
+            residues = unpack(self.planes(decoded), self.marks(decoded, uppercase), 0, entry.bases)
+            block = TextBlock(decoded.outline, residues, decoded.qualities, entry.size)
+            return block, render(block, kind == Kind.FASTQ_READS)
 
-        def decode(block: int) -> tuple[Script, Result]:
-            scripted = self.scripted(sample, block, panel, primers)
-            return scripted.script, finish(scripted)
+        for sample, blocks in self.map_samples(samples, to_text):
+            yield sample, self._digested(sample, blocks, uppercase)
 
-        for script, result in self.workers.map(decode, range(len(samples[sample].blocks))):
-            if has_heirs:
-                scripts.append(script)
-            yield result
-        if has_heirs:
-            self.lineages.keep(sample, Lineage(with_sample(panel, scripts, self.reference.size), primers))
-
-    def text_blocks(self, sample: int, uppercase: bool = False) -> Iterator[tuple[TextBlock, Bytes]]:
-        """Each block with its text. At the end the whole is compared with the digest of the original."""
+    def _digested(
+        self, sample: int, blocks: Iterator[tuple[TextBlock, Bytes]], uppercase: bool
+    ) -> Iterator[tuple[TextBlock, Bytes]]:
         entry, digest = self.reader.samples[sample], xxhash.xxh3_64()
-
-        def finish(scripted: Scripted) -> tuple[TextBlock, Bytes]:
-            stored = entry.blocks[scripted.block]
-            residues = unpack(self.planes(scripted), self.marks(scripted, uppercase), 0, stored.bases)
-            block = TextBlock(scripted.outline, residues, scripted.qualities, stored.size)
-            with self._blaming(sample):
-                return block, render(block, entry.kind == Kind.FASTQ_READS)
-
-        for block, text in self.map_blocks(sample, finish):
+        for block, text in blocks:
             digest.update(text.data)
             yield block, text
         has_case = any(block.streams.keys() & {Stream.CASE, Stream.CASE_BY_REFERENCE} for block in entry.blocks)
         if digest.intdigest() != entry.digest and not (uppercase and has_case):
             raise ArchiveError(f"{self.reader.label}: sample {entry.name!r} does not match the digest of its original")
+
+    def text_blocks(self, sample: int, uppercase: bool = False) -> Iterator[tuple[TextBlock, Bytes]]:
+        return itertools.chain.from_iterable(blocks for _, blocks in self.texts([sample], uppercase))

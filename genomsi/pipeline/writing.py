@@ -2,26 +2,34 @@
 
 import contextlib
 import fcntl
+import io
+import itertools
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from genomsi.archive.directory import Kind
-from genomsi.archive.reader import ArchiveReader, open_archive
+from genomsi.archive.entries import Kind, SampleEntry
+from genomsi.archive.opening import open_archive
+from genomsi.archive.reader import ArchiveReader
+from genomsi.archive.versions import VERSION
 from genomsi.archive.writer import ArchiveWriter
+from genomsi.codec.aligning import PackedBlock
+from genomsi.codec.scripted import Scripted
 from genomsi.errors import ArchiveError, GenomsiError, OutputError
 from genomsi.formats.inputs import TextInput
+from genomsi.formats.records import _Chunks
 from genomsi.frozen.sequence.planes import words_for
 from genomsi.frozen.sequence.residues import Packed
 from genomsi.frozen.sequence.script import reference_only
-from genomsi.pipeline.aligning import AlignedBlock
 from genomsi.pipeline.checking import require_intact, verify_samples
-from genomsi.pipeline.decoder import Decoder, Scripted
+from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.encoder import Encoder
+from genomsi.pipeline.kinds import guess_kind, warn_of_doubtful
 from genomsi.progress import Meter, Progress
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
@@ -31,6 +39,7 @@ class NewSample(NamedTuple):
     file_name: str
     open: Callable[[], AbstractContextManager[TextInput]]
     stored_size: int | None
+    kind: Callable[[TextInput], Kind] = guess_kind
 
 
 class Job(NamedTuple):
@@ -41,6 +50,7 @@ class Job(NamedTuple):
 
 
 def _verify_written(encoder: Encoder, first: int, job: Job) -> None:
+    encoder.finish()
     if job.verify:
         decoder = encoder.read_back()
         samples = decoder.reader.samples
@@ -56,8 +66,10 @@ def add_samples(samples: list[NewSample], writer: ArchiveWriter, label: str, job
     encoder = Encoder(writer, label, job.reference, job.workers)
     meter = Meter(job.progress, "compressing", None if None in sizes else sum(filter(None, sizes)))
     for sample in samples:
-        with sample.open() as source:
-            encoder.add_text(source, sample.file_name, meter, is_last=sample is samples[-1])
+        with sample.open() as text:
+            encoder.add_text(SampleEntry(sample.file_name, sample.kind(text)), text, meter)
+    encoder.finish()
+    warn_of_doubtful(encoder.added, job.reference.path)
     _verify_written(encoder, first, job)
 
 
@@ -85,21 +97,42 @@ def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes],
     os.fchmod(file.fileno(), status.st_mode & 0o777)
     with contextlib.suppress(OSError):
         os.fchown(file.fileno(), -1, status.st_gid)
-    return ArchiveWriter(file, reader.samples)
+    return ArchiveWriter.extend(file, reader)
 
 
-def _aligned_blocks(decoder: Decoder, sample: int, meter: Meter) -> Iterator[AlignedBlock]:
-    entries = decoder.reader.samples[sample].blocks
+def _aligned(decoder: Decoder, block: Scripted) -> PackedBlock:
+    entry, marks = decoder.reader.entry(block.id), decoder.marks(block, uppercase=False)
+    packed = Packed(decoder.planes(block), np.zeros(words_for(entry.bases), np.int64), marks, entry.bases)
+    script = reference_only(block.script, block.outline.lengths)
+    return PackedBlock(block.outline, entry.size, block.qualities, packed, script)
 
-    def finish(scripted: Scripted) -> AlignedBlock:
-        entry, marks = entries[scripted.block], decoder.marks(scripted, uppercase=False)
-        packed = Packed(decoder.planes(scripted), np.zeros(words_for(entry.bases), np.int64), marks, entry.bases)
-        script = reference_only(scripted.script, scripted.outline.lengths)
-        return AlignedBlock(scripted.outline, entry.size, scripted.qualities, packed, script)
 
-    for block in decoder.map_blocks(sample, finish):
+def _metered(blocks: Iterable[PackedBlock], meter: Meter) -> Iterator[PackedBlock]:
+    for block in blocks:
         meter.advance(block.size)
         yield block
+
+
+def recode(decoder: Decoder, chosen: Iterable[int], encoder: Encoder, meter: Meter) -> None:
+    """Add samples of another archive, aligning and coding again only what must be."""
+    reader, samples = decoder.reader, decoder.reader.samples
+    copied: dict[int | None, int | None] = {None: None}  # the new numbers of reads that are as they were
+    for is_genome, numbers in itertools.groupby(chosen, lambda number: samples[number].kind == Kind.GENOME):
+        if is_genome:
+            for number, blocks in decoder.map_samples(numbers, partial(_aligned, decoder)):
+                old = samples[number]
+                sample = SampleEntry(old.file_name, old.kind, encoding=old.encoding, digest=old.digest)
+                encoder.add_aligned(sample, _metered(blocks, meter))
+            continue
+        for number in numbers:
+            old = samples[number]
+            if reader.version == VERSION and old.mate in copied:
+                copied[number] = encoder.add_copy(reader, number, copied[old.mate])
+                meter.advance(old.size)
+            else:
+                stream = io.BufferedReader(_Chunks(text.tobytes() for _, text in decoder.text_blocks(number)))
+                sample = SampleEntry(old.file_name, old.kind, encoding=old.encoding)
+                encoder.add_text(sample, TextInput(stream, f"sample {old.name!r}"), meter)
 
 
 def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str, job: Job) -> None:
@@ -109,10 +142,5 @@ def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str
         with open_archive(path) as reader:
             decoder = Decoder(reader, job.reference, job.workers)
             require_intact(decoder)
-            for number, sample in enumerate(reader.samples):
-                if sample.kind == Kind.GENOME:
-                    encoder.add_aligned(sample, _aligned_blocks(decoder, number, meter), is_last=False)
-                else:
-                    encoder.copy_reads(reader, number)
-                    meter.advance(sample.size)
+            recode(decoder, range(len(reader.samples)), encoder, meter)
     _verify_written(encoder, 0, job)

@@ -9,7 +9,7 @@ import numpy as np
 import xxhash
 
 from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
-from genomsi.archive.directory import LISTED_RECORDS, Identity
+from genomsi.archive.entries import LISTED_RECORDS, Identity
 from genomsi.arrays import Ints
 from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
 from genomsi.formats.records import record_name

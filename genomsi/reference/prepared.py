@@ -9,8 +9,8 @@ import numpy as np
 import xxhash
 
 from genomsi.alignment.seeds import SeedIndex
-from genomsi.archive.checksum import is_intact, sealed
 from genomsi.arrays import Rows
+from genomsi.frozen.checksum import is_intact, sealed
 from genomsi.frozen.sequence.residues import SYMBOL_RUN
 from genomsi.reference.parsed import Arrays
 

@@ -11,7 +11,7 @@ from genomsi.frozen.coding.logistic import Layout, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number_in, code_signed, code_symbol
 from genomsi.frozen.coding.range_coder import Coder, code_uniform, decoder, encoder, finish, most_items
 from genomsi.frozen.sequence.script import BLANK, NOVEL, POOL, REFERENCE, SEGMENT, TANDEM
-from genomsi.frozen.sequence.source import GUARD
+from genomsi.frozen.spacing import GUARD
 from genomsi.kernels import helper, kernel
 
 _KINDS = BLANK + 1

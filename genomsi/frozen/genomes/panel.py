@@ -1,4 +1,4 @@
-"""The panel: every edit that a sample's ancestors in the archive have, and which of them carry it."""
+"""The panel: every edit that some earlier genomes, its members, have, and which of them carry it."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Panel(NamedTuple):
 
     keys: Ints  # `order_key` at the site's address
     sites: Rows
-    carriers: Ints  # bit i is the i-th ancestor, oldest first
+    carriers: Ints  # bit i is the i-th member, oldest first
     size: int
 
 
@@ -79,8 +79,16 @@ def split_known(script: Script, panel: Panel, visits: Visits) -> tuple[Bytes, Sc
     return carried, Script(segments, script.edits[is_known == 0])
 
 
-def _order_keys(edits: Rows, shift: Ints) -> Ints:
-    return 2 * (edits["position"] + shift) + (edits["length"] <= 0)
+@kernel
+def _add_order_keys(keys: Ints, edits: Rows) -> None:
+    for index in range(len(edits)):
+        keys[index] += order_key(edits[index])
+
+
+def _order_keys(edits: Rows, shifts: Ints) -> Ints:
+    keys = 2 * shifts
+    _add_order_keys(keys, edits)
+    return keys
 
 
 def join_known(script: Script, panel: Panel, visits: Visits, carried: Bytes) -> Script:

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 from genomsi.arrays import Ints, offsets_of
-from genomsi.frozen.sequence.planes import WORD, Planes
+from genomsi.frozen.sequence.planes import Planes
+from genomsi.frozen.spacing import GUARD, room_for
 from genomsi.kernels import helper
-
-# Zeros before and after each part. No context looks further, so a part decodes whether or not its neighbours are there.
-GUARD = 2 * WORD
 
 
 class Source(NamedTuple):
@@ -18,7 +16,7 @@ class Source(NamedTuple):
 
 def lay_out(lengths: Ints) -> Ints:
     """Where parts of these lengths start, and where one more would. An empty part takes no room."""
-    return GUARD + offsets_of((-(-lengths // WORD) * WORD + GUARD) * (lengths > 0))
+    return GUARD + offsets_of(room_for(lengths))
 
 
 @helper

@@ -3,9 +3,9 @@
 import functools
 import zlib
 
-from genomsi.archive.directory import CHECKSUM_BYTES
-from genomsi.archive.fields import fixed
+from genomsi.frozen.fields import fixed
 
+CHECKSUM_BYTES = 4
 _ALL_ONES = 0xFFFFFFFF
 _LONGEST_REPAIRED = 1 << 23  # in more bytes than this, any damage would pass for some single-byte change
 

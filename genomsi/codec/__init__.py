@@ -1,0 +1,1 @@
+"""The seam between the pipeline and the codecs, and the steps that codecs have in common."""

@@ -1,0 +1,73 @@
+"""The first steps of a block's way in: from text to planes, to an alignment with the reference, and then the pool."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from genomsi.alignment.banded import Scoring
+from genomsi.alignment.pool import GrowingPool
+from genomsi.alignment.search import align_novel
+from genomsi.alignment.second_search import search_surroundings
+from genomsi.alignment.seeds import SeedIndex
+from genomsi.archive.entries import BlockId, Kind
+from genomsi.arrays import Bytes
+from genomsi.codec.interface import Stored
+from genomsi.frozen.edits.segments import Bounds
+from genomsi.frozen.sequence.residues import Packed, pack
+from genomsi.frozen.sequence.script import REFERENCE, Script, Sources, unaligned
+from genomsi.frozen.text.block import Outline, TextBlock
+from genomsi.reference.loaded import LoadedReference
+from genomsi.workers import Workers
+
+_LEAST_BLANK = 20  # a shorter run of N is aligned across
+
+
+class PackedBlock(NamedTuple):
+    outline: Outline
+    size: int
+    qualities: Bytes
+    packed: Packed
+    script: Script  # as far as it has been aligned
+
+
+class PooledBlock(NamedTuple):
+    outline: Outline
+    size: int
+    qualities: Bytes
+    packed: Packed
+    script: Script
+    sources: Sources
+    bounds: Bounds
+
+
+def pack_block(parse: Callable[[], TextBlock]) -> PackedBlock:
+    block = parse()
+    packed = pack(block.residues)
+    blanks = packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK]
+    return PackedBlock(block.outline, block.size, block.qualities, packed, unaligned(block.outline.lengths, blanks))
+
+
+def align_block(
+    block: PackedBlock, reference: LoadedReference, index: SeedIndex, scoring: Scoring, is_thorough: bool
+) -> PackedBlock:
+    script = align_novel(block.script, block.packed, reference.source, index, REFERENCE, scoring)
+    if is_thorough and index.stride > 1:
+        script = search_surroundings(script, block.packed, reference.source, scoring)
+    return block._replace(script=script)
+
+
+def pool_block(block: PackedBlock, reference: LoadedReference, pool: GrowingPool, scoring: Scoring) -> PooledBlock:
+    """Blocks that share a pool must come one at a time and in order, as each adds to what the next searches."""
+    script, slot_start, slot_stop = pool.absorb(block.script, block.packed, scoring)
+    sources, bounds = Sources(reference.arrays.planes, pool.planes), Bounds(reference.size, slot_start, slot_stop)
+    return PooledBlock(block.outline, block.size, block.qualities, block.packed, script, sources, bounds)
+
+
+def genome_blocks(stored: Stored) -> list[BlockId]:
+    samples = enumerate(stored.reader.samples)
+    return [BlockId(n, block) for n, each in samples if each.kind == Kind.GENOME for block in range(len(each.blocks))]
+
+
+def resumed_pool(stored: Stored, workers: Workers) -> GrowingPool:
+    blocks = [block for block in genome_blocks(stored) if stored.reader.entry(block).novel]
+    list(workers.map(stored.pool.load, blocks))
+    return GrowingPool(stored.pool.planes, [stored.reader.entry(block).novel for block in blocks])

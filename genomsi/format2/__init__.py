@@ -1,0 +1,1 @@
+"""The codecs of format 2."""
