@@ -19,7 +19,8 @@ from genomsi.errors import (
 if TYPE_CHECKING:
     from genomsi.alignment.pairwise import Alignment, align
     from genomsi.api.archive import Archive, open
-    from genomsi.api.export import plot, variants
+    from genomsi.api.export import variants
+    from genomsi.api.plot import plot
     from genomsi.api.reference import Reference, index
     from genomsi.api.restore import decompress, verify
     from genomsi.api.store import append, compress, compress_records, merge
@@ -38,7 +39,8 @@ __all__ = [
 _HOMES = {
     "alignment.pairwise": ("Alignment", "align"),
     "api.archive": ("Archive", "open"),
-    "api.export": ("plot", "variants"),
+    "api.export": ("variants",),
+    "api.plot": ("plot",),
     "api.reference": ("Reference", "index"),
     "api.restore": ("decompress", "verify"),
     "api.store": ("append", "compress", "compress_records", "merge"),

@@ -1,4 +1,4 @@
-"""What an archive holds, in forms for other tools: VCF and pictures."""
+"""An archive's assemblies as VCF."""
 
 import os
 import tempfile
@@ -9,39 +9,33 @@ from genomsi.api.reference import Reference, load, path_of
 from genomsi.archive.entries import Kind
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
-from genomsi.archive.summary import ArchiveInfo, summarise
-from genomsi.errors import GenomsiWarning, InputError, OutputError, counted
+from genomsi.errors import GenomsiWarning, InputError, counted
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.interop.assembly import read_assembly
 from genomsi.interop.calls import Caller, Contigs, spooled
-from genomsi.interop.tracks import read_tracks
 from genomsi.interop.vcf import require_room, vcf_text, write_vcf
 from genomsi.outputs import Outputs
 from genomsi.pipeline.checking import require_intact
-from genomsi.pipeline.decoder import Decoder, OutlineDecoder
+from genomsi.pipeline.decoder import Decoder
 from genomsi.progress import Meter, Progress
 from genomsi.workers import Workers
 
 _VCF_SUFFIXES = (".vcf", ".vcf.gz", ".bcf")
-_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-_MOST_SAMPLES_DRAWN = 12
-_MOST_RECORDS_DRAWN = 25  # of one sample: all human chromosomes
-_MOST_ROWS = 50
 
 
-def _require_suffix(path: str, suffixes: tuple[str, ...]) -> None:
+def require_suffix(path: str, suffixes: tuple[str, ...]) -> None:
     if not path.lower().endswith(suffixes):
         raise InputError(f"cannot tell which format {path} should have; end its name in {' or '.join(suffixes)}")
 
 
-def _assemblies(reader: ArchiveReader) -> list[int]:
+def assemblies(reader: ArchiveReader) -> list[int]:
     return [number for number, sample in enumerate(reader.samples) if sample.kind == Kind.GENOME]
 
 
 def _columns(reader: ArchiveReader, samples: str | Iterable[str] | None) -> list[int]:
     if samples is None:
         reader.require_sound_index()
-        chosen = _assemblies(reader)
+        chosen = assemblies(reader)
         if not chosen:
             raise InputError(f"{reader.label} holds no assembly, and reads have no variants to write")
         if skipped := len(reader.samples) - len(chosen):
@@ -76,7 +70,7 @@ def variants(
     require_one_pipe(source, path_of(reference))
     outputs = Outputs([target], [source, path_of(reference)], force)
     if target != "-":
-        _require_suffix(target, _VCF_SUFFIXES)
+        require_suffix(target, _VCF_SUFFIXES)
     with outputs, open_archive(source) as reader, Workers(threads) as workers:
         chosen = _columns(reader, samples)
         decoder = Decoder(reader, load(reference, workers, progress), workers)
@@ -89,34 +83,3 @@ def variants(
             calls = spooled((caller.calls(read_assembly(decoder, sample, meter)) for sample in chosen), spool)
             names = [reader.samples[sample].name for sample in chosen]
             write_vcf(file, target, vcf_text(calls, names, contigs), workers)
-
-
-def plot(
-    archive: PathLike, output: PathLike, *, reference: Reference | PathLike | None = None, force: bool = False
-) -> ArchiveInfo:
-    """Draw edit density, unaligned stretches and where the bytes went, as .png, .svg or .pdf. Needs matplotlib.
-
-    The density is the archive's own coarse estimate, or exact if the `reference` is given. Returns what `info` does.
-    """
-    try:
-        from genomsi.interop.picture import draw
-    except ImportError as error:
-        raise OutputError(
-            f"drawing needs matplotlib ({error}); install it with: pip install 'genomsi[plot]'"
-        ) from error
-    target = os.fspath(output)
-    inputs = [os.fspath(archive)] if reference is None else [os.fspath(archive), path_of(reference)]
-    require_one_pipe(*inputs)
-    outputs = Outputs([target], inputs, force)
-    _require_suffix(target, _PICTURE_SUFFIXES)
-    with outputs, open_archive(inputs[0]) as reader, Workers() as workers:
-        reader.require_sound_index()
-        decoder = (
-            OutlineDecoder(reader) if reference is None else Decoder(reader, load(reference, workers, None), workers)
-        )
-        info, drawn = summarise(reader), _assemblies(reader)[:_MOST_SAMPLES_DRAWN]
-        tracks = [read_tracks(decoder, sample, min(_MOST_RECORDS_DRAWN, _MOST_ROWS // len(drawn))) for sample in drawn]
-        picture = draw(info, tracks, reference is not None, target.rpartition(".")[2].lower())
-        with outputs.open(target) as file:
-            file.write(picture)
-    return info
