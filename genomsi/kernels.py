@@ -1,29 +1,31 @@
-"""How genomsi compiles and caches numba code. Every use of numba's internals is here.
+"""The decorators that compile genomsi's hot loops with numba.
 
-Compiled code runs without the GIL and without numba's reference counting, which would otherwise dominate small
-helpers. So it cannot allocate: Python makes the arrays, and kernels fill them and return counts.
+Compiled code runs without the GIL and without numba's reference counting. So it cannot allocate: Python makes the
+arrays, and kernels fill them and return counts.
+
+With a numba whose internals have changed, its public decorator does the work: the results are the same, but nothing
+is cached.
 """
 
 import contextlib
 import functools
-import os
-import pickle
 import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 import numpy as np
 import xxhash
-from numba.core import caching, config, registry, serialize, types
 
-from genomsi import progress
+from genomsi import kernel_cache, progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_VERSIONS = repr((numba.__version__, llvmlite.__version__, np.__version__, sys.version))
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (genomsi[\w.]*) import ", re.MULTILINE)
 
@@ -38,74 +40,50 @@ def _fingerprint(path: Path) -> int:
     return xxhash.xxh3_64_intdigest(source + repr(imported).encode())
 
 
-class _NoCache(caching.NullCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        progress.announce_compiling()
+def _key(name: str, source_file: str) -> kernel_cache.Key:
+    source = _fingerprint(Path(source_file)) ^ _fingerprint(Path(__file__).with_name("numba_internals.py"))
+    return kernel_cache.Key(name, _VERSIONS, kernel_cache.PORTABLE, source)
 
 
-class _Cache(_NoCache):
-    """One checksummed file per kernel and machine, put in place whole.
+def _working_internals() -> Any:
+    """The module that uses numba's private classes, if it works. Success is cached, as trying loads the compiler."""
+    try:
+        from genomsi import numba_internals
 
-    Numba's own cache keeps an index beside the code, which jobs that start at once can mix up, runs damaged code
-    unchecked, and loads the whole compiler just to read a file.
-    """
-
-    def __init__(self, function: Any) -> None:
-        self._function, self._format = function, caching.CompileResultCacheImpl(function)
-
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        machine = signature, codegen.magic_tuple(), config.BOUNDSCHECK, numba.__version__, np.__version__, sys.version
-        variant = xxhash.xxh3_64_hexdigest(repr(machine).encode())
-        name = f"{self._function.__module__}.{self._function.__name__}-{variant}.nbc"
-        return Path(self._format.locator.get_cache_path(), name)
-
-    def _seal(self, code: bytes) -> bytes:
-        return xxhash.xxh3_64_digest(code, seed=_fingerprint(Path(self._function.__code__.co_filename)))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with contextlib.suppress(OSError):
-            stored = self._path(signature, context.codegen()).read_bytes()
-            if stored[:8] == self._seal(stored[8:]):
-                return self._format.rebuild(context, pickle.loads(stored[8:]))
-        return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        path, code = self._path(signature, compiled.codegen), serialize.dumps(self._format.reduce(compiled))
-        draft = path.with_suffix(f".{os.urandom(8).hex()}")
-        with contextlib.suppress(OSError):  # a full or read-only cache costs only time
-            try:
-                draft.write_bytes(self._seal(code) + code)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+        passed = _key("trial", __file__)
+        if not kernel_cache.active.read(passed):
+            numba_internals.try_out(_OPTIONS, passed)
+            with contextlib.suppress(OSError):
+                kernel_cache.active.write(passed, b"passed")
+    except Exception as error:
+        progress.log.info("numba %s cannot cache genomsi's kernels, so each run compiles: %r", numba.__version__, error)
+        return None
+    return numba_internals
 
 
-class _Helper(registry.CPUDispatcher):
-    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        # Numba would compile the helper again for each constant that it is called with.
-        return super().get_call_template(tuple(types.unliteral(kind) for kind in arguments), keywords)
-
-    def __call__(self, *arguments: Any) -> None:
-        raise TypeError(f"{self.__name__} can only be called from a kernel")
+_internals = _working_internals()
+CAN_CACHE = _internals is not None
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    dispatcher = registry.CPUDispatcher(function, targetoptions=dict(_OPTIONS))
-    try:
-        dispatcher._cache = _Cache(function)
-    except RuntimeError:  # no folder is writable: compile in every run
-        dispatcher._cache = _NoCache()
-    return cast(Function, dispatcher)
+    if not CAN_CACHE:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    file = function.__code__.co_filename
+    key = _key(f"{function.__module__}.{function.__name__}", file) if Path(file).is_file() else None
+    return cast(Function, _internals.lean_kernel(function, _OPTIONS, key))
+
+
+def _callee(function: Function, inline: bool) -> Function:
+    compiled = _internals.lean_helper(function, _OPTIONS, inline) if CAN_CACHE else numba.njit(**_OPTIONS)(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}))
+    return _callee(function, inline=False)
 
 
 def inlined(function: Function) -> Function:
     """A helper for the innermost loops, copied into each caller at some cost in compile time."""
-    return cast(
-        Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True})
-    )
+    return _callee(function, inline=True)
