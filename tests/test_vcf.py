@@ -3,8 +3,10 @@ import itertools
 import os
 import random
 import re
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pysam
 import pysam.bcftools
 import pytest
@@ -14,7 +16,8 @@ from Bio.Seq import reverse_complement
 import genomsi
 from genomsi import limits
 from genomsi.cli.main import run
-from genomsi.interop import vcf
+from genomsi.interop import merging
+from genomsi.interop.calls import Calls
 
 DATA = Path(__file__).parent.parent / "data"
 
@@ -74,9 +77,15 @@ def store(folder, reference, samples):
     return folder / "all.msi"
 
 
-def export(folder, reference, samples, name="out.vcf.gz"):
-    genomsi.variants(store(folder, reference, samples), folder / name, reference=folder / "ref.fa", threads=1)
+def export(folder, reference, samples, name="out.vcf.gz", **options):
+    archive = store(folder, reference, samples)
+    genomsi.variants(archive, folder / name, reference=folder / "ref.fa", threads=1, **options)
     return folder / name
+
+
+def columns(path):
+    with pysam.VariantFile(path) as file:
+        return list(file.header.samples)
 
 
 def rows(path):
@@ -103,7 +112,8 @@ def assert_normal(path, check="e"):
 def test_collinear_samples_come_back_and_are_normal(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     monkeypatch.setattr(limits, "BLOCK_BYTES", rng.choice([7001, 1 << 20]))
-    monkeypatch.setattr(vcf, "_WINDOW_CALLS", rng.choice([64, 1 << 16]))
+    monkeypatch.setattr(merging, "_CHUNK_BYTES", rng.choice([64, 1 << 16]))
+    monkeypatch.setattr(merging, "_MAPPED_BYTES", 1000)
     reference = {"short": chromosome(rng, 4000), "long": chromosome(rng, 30_000), "tiny": bases(rng, 12)}
     samples = {
         f"s{number}": {
@@ -188,7 +198,8 @@ def test_draft_contigs_on_either_strand_and_overlapping(tmp_path):
     text = bases(random.Random(5), 60_000)
     changed = substituted(text, 3000, 19_000, 25_000, 45_000)
     contigs = {"a": reverse_complement(changed[18_000:40_000]), "b": changed[2000:20_000], "c": changed[24_000:26_000]}
-    path = export(tmp_path, {"c": text}, {"draft": contigs, "whole": {"c": changed}})
+    with pytest.warns(genomsi.GenomsiWarning, match=r"4,000 bases in 1 column, most in 'draft' \(9.5%\)"):
+        path = export(tmp_path, {"c": text}, {"draft": contigs, "whole": {"c": changed}})
     genotypes = {3000: "1 1", 19_000: "1 1", 25_000: "1 1", 45_000: ". 1"}
     assert rows(path) == [("c", place + 1, text[place], changed[place], both) for place, both in genotypes.items()]
 
@@ -205,7 +216,8 @@ def test_an_inversion_gives_its_variants_on_the_forward_strand(tmp_path):
 
 def test_a_repeat_at_the_end_of_a_contig_is_no_deletion(tmp_path):
     text = bases(random.Random(7), 90_000)
-    assert rows(export(tmp_path, {"c": text}, {"s": {"contig": text[5000:25_000] + text[70_000:70_300]}})) == []
+    with pytest.warns(genomsi.GenomsiWarning, match="left out 1.5%"):
+        assert rows(export(tmp_path, {"c": text}, {"s": {"contig": text[5000:25_000] + text[70_000:70_300]}})) == []
 
 
 def test_iupac_codes_are_kept_and_other_symbols_are_n(tmp_path):
@@ -217,6 +229,74 @@ def test_iupac_codes_are_kept_and_other_symbols_are_n(tmp_path):
     assert [row[1] for row in rows(path)] == [501, 1501, 2001]
     assert consensus(path) == {"c": sample.upper().replace(",<*-", "NNNN")}
     assert_normal(path, check="w")
+
+
+@pytest.mark.parametrize(("symbol", "spelling"), [("U", "T"), ("u", "T"), ("-", "N"), ("*", "N"), ("X", "N")])
+def test_a_reference_that_vcf_cannot_spell_is_warned_of(tmp_path, symbol, spelling):
+    text = bases(random.Random(12), 3000)
+    reference, sample = (text[:700] + letter + text[701:] for letter in (symbol, "C"))
+    with pytest.warns(genomsi.GenomsiWarning, match=f"{re.escape(symbol.upper())}'? as {spelling}; bcftools rejects"):
+        path = export(tmp_path, {"c": reference}, {"s": {"c": sample}})
+    write_fasta(tmp_path / "ref.fa", {"c": reference.replace(symbol, spelling)})
+    assert consensus(path) == {"c": sample}
+
+
+def test_a_second_haplotype_is_warned_of_and_has_a_column_by_record(tmp_path):
+    text = bases(random.Random(13), 20_000)
+    first, second = substituted(text, 1000, 5000), substituted(text, 5000, 9000)
+    samples = {"person": {"mother": first + "N" * 5000, "father": reverse_complement(second)}}
+    with pytest.warns(genomsi.GenomsiWarning, match="left out 50.0% of the aligned .* in 'person'.* --by-record"):
+        export(tmp_path, {"Uncut": text}, samples, "whole.vcf")
+    with warnings.catch_warnings(action="error"):
+        genomsi.variants(tmp_path / "all.msi", tmp_path / "out.vcf", reference=tmp_path / "ref.fa", by_record=True)
+    assert columns(tmp_path / "out.vcf") == ["mother", "father"]
+    genotypes = [(1001, "1 0"), (5001, "1 1"), (9001, "0 1"), (20_000, "1 0")]
+    assert [(row[1], row[4]) for row in rows(tmp_path / "out.vcf")] == genotypes
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("block_bytes", [3001, 20_000, 1 << 20])
+def test_each_record_comes_back_from_its_column(tmp_path, monkeypatch, block_bytes):
+    rng = random.Random(block_bytes)
+    monkeypatch.setattr(limits, "BLOCK_BYTES", block_bytes)
+    text = chromosome(rng, 8000)
+    genomes = {f"g{number}": mutated(rng, text) for number in range(6)}
+    samples = {"a": {"empty": "", **genomes}, "none": {}, "b": {"g0": genomes["g5"]}}
+    path = export(tmp_path, {"c": text}, samples, by_record=True)
+    expected = {f"{sample}:{name}": genome for sample in samples for name, genome in samples[sample].items()}
+    assert columns(path) == list(expected)
+    assert {row[4][0] for row in rows(path)} == {"."}
+    for name in list(expected)[1:]:
+        assert consensus(path, "-s", name) == {"c": expected[name]}
+    assert_normal(path)
+
+
+def test_records_without_a_name_of_their_own_get_one(tmp_path):
+    text = bases(random.Random(14), 3000)
+    with pytest.warns(genomsi.GenomsiWarning, match="2 sample names"):
+        path = export(tmp_path, {"c": text}, {"s": [("x 1", text), ("x 2", text), ("", text)]}, by_record=True)
+    assert columns(path) == ["x", "x_2", "unnamed"]
+
+
+def test_no_record_is_no_vcf(tmp_path):
+    with pytest.raises(genomsi.InputError, match="no record"):
+        export(tmp_path, {"c": "ACGT"}, {"s": {}}, by_record=True)
+    assert not (tmp_path / "out.vcf.gz").exists()
+
+
+def test_many_columns_with_few_calls_come_in_bounded_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(merging, "_CHUNK_BYTES", 100_000)
+    count, sites = 20_000, 50
+    with open(tmp_path / "spool", "w+b") as file:
+        spool = merging.Spool(file)
+        for column in range(count):
+            place = column % sites
+            spool.add(Calls(np.array([place, 1, 1]), np.array([0, place, place + 1, sites]), b"AC"))
+        chunks = list(spool.lines([b"c"], np.array([0, sites + 1])))
+    assert max(map(len, chunks)) <= 100_000
+    for place, line in zip(range(sites), b"".join(chunks).splitlines(), strict=True):
+        genotypes = (b"\t0" * place + b"\t1" + b"\t0" * (sites - place - 1)) * (count // sites)
+        assert line == b"c\t%d\t.\tA\tC\t.\t.\t.\tGT%b" % (place + 1, genotypes)
 
 
 @pytest.mark.parametrize("output", ["out.vcf", "out.bcf"])

@@ -11,8 +11,11 @@ from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import GenomsiWarning, InputError, counted
 from genomsi.formats.inputs import PathLike, require_one_pipe
-from genomsi.interop.assembly import read_assembly
-from genomsi.interop.calls import Caller, Contigs, spooled
+from genomsi.interop.assembly import read_columns
+from genomsi.interop.calls import Caller, Contigs
+from genomsi.interop.caveats import Caveats
+from genomsi.interop.merging import Spool
+from genomsi.interop.stretches import collinear_stretches, short_records
 from genomsi.interop.vcf import require_room, vcf_text, write_vcf
 from genomsi.outputs import Outputs
 from genomsi.pipeline.checking import require_intact
@@ -57,12 +60,14 @@ def variants(
     *,
     reference: Reference | PathLike,
     samples: str | Iterable[str] | None = None,
+    by_record: bool = False,
     threads: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> None:
     """Write how all assemblies, or the named ones, differ from the reference, with one haploid column for each.
 
+    With `by_record` each of their records has a column, named RECORD, or SAMPLE:RECORD if there are several samples.
     `output` ends in .vcf, .vcf.gz or .bcf, or is `-` for VCF on standard output. Records are sorted and
     left-normalised. A sample is `.` wherever it does not cover a record or has none of its alleles.
     """
@@ -77,9 +82,18 @@ def variants(
         require_intact(decoder, chosen)
         contigs = Contigs(decoder.reference)
         require_room(target, contigs)
-        caller = Caller(decoder.reference, contigs)
+        caller, short = Caller(decoder.reference, contigs), short_records(decoder.reference)
         meter = Meter(progress, "finding variants", sum(reader.samples[sample].size for sample in chosen))
-        with outputs.open(target) as file, tempfile.TemporaryFile() as spool:
-            calls = spooled((caller.calls(read_assembly(decoder, sample, meter)) for sample in chosen), spool)
-            names = [reader.samples[sample].name for sample in chosen]
-            write_vcf(file, target, vcf_text(calls, names, contigs), workers)
+        with outputs.open(target) as file, tempfile.TemporaryFile() as scratch:
+            names, spool, caveats = [], Spool(scratch), Caveats()
+            for name, assembly in read_columns(decoder, chosen, by_record, meter):
+                stretches = collinear_stretches(assembly, decoder.reference, short)
+                calls = caller.calls(stretches, assembly.bases)
+                names.append(name)
+                spool.add(calls)
+                caveats.add(name, assembly, stretches, calls)
+            if not names:
+                raise InputError(f"the chosen samples of {reader.label} have no record to give a column")
+            write_vcf(file, target, vcf_text(spool, names, contigs), workers)
+            for message in caveats.messages(decoder.reference, by_record, workers):
+                warnings.warn(message, GenomsiWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 """A stored genome as the parts that VCF is made from: its bases, and which of them lie opposite the reference's."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,11 @@ COPY = int_fields("start", "stop", "position", "end", "runs")
 # `length` bases without an insertion or deletion. Each copy's runs follow those of the copy before.
 RUN = int_fields("start", "position", "length")
 
-_IUPAC = b"ACGTRYSWKMBDHVN"
+IUPAC = b"ACGTRYSWKMBDHVN"
 _LETTERS = np.full(256, ord("N"), np.uint8)
-_LETTERS[list(_IUPAC)] = list(_IUPAC)
+_LETTERS[list(IUPAC)] = list(IUPAC)
 _COMPLEMENTS = _LETTERS.copy()
-_COMPLEMENTS[list(_IUPAC)] = list(b"TGCAYRSWMKVHDBN")
+_COMPLEMENTS[list(IUPAC)] = list(b"TGCAYRSWMKVHDBN")
 _NO_TOGGLES = np.empty(0, np.int64)
 
 
@@ -35,11 +36,15 @@ class Bases:
         self._symbols["symbol"] = _LETTERS[symbols["symbol"]]
         self._starts, self._stops = symbols["start"].copy(), symbols["start"] + symbols["length"]
 
+    def symbols(self, start: int, stop: int) -> Rows:
+        """The runs that reach into `start:stop`. The planes' bases beneath them mean nothing."""
+        return self._symbols[self._stops.searchsorted(start, "right") : self._starts.searchsorted(stop)]
+
     def letters(self, position: int, end: int) -> Bytes:
         """Those between two stranded positions."""
         start, stop = (position, end) if position >= 0 else (-end, -position)
-        symbols = self._symbols[self._stops.searchsorted(start, "right") : self._starts.searchsorted(stop)]
-        letters = unpack(self._planes, Marks(symbols, _NO_TOGGLES, _NO_TOGGLES), start, stop - start)[: stop - start]
+        marks = Marks(self.symbols(start, stop), _NO_TOGGLES, _NO_TOGGLES)
+        letters = unpack(self._planes, marks, start, stop - start)[: stop - start]
         return letters if position >= 0 else _COMPLEMENTS[letters[::-1]]
 
 
@@ -49,6 +54,19 @@ class Assembly(NamedTuple):
     offsets: Ints  # where each record starts, and where the last ends
     copies: Rows
     runs: Rows
+
+
+class _Block(NamedTuple):
+    script: Script
+    planes: Planes
+    symbols: Rows
+    names: list[str]
+    offsets: Ints  # 0, where each title's record starts, and where the block ends
+
+
+def unstranded(positions: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """The same stretches as starts and stops on the forward strand."""
+    return np.maximum(positions, -ends), np.maximum(ends, -positions)
 
 
 def _copies_and_runs(script: Script, block_start: int) -> tuple[Rows, Rows]:
@@ -71,26 +89,65 @@ def _copies_and_runs(script: Script, block_start: int) -> tuple[Rows, Rows]:
     return copies, runs
 
 
-def read_assembly(decoder: Decoder, sample: int, meter: Meter) -> Assembly:
-    blocks = decoder.reader.samples[sample].blocks
-    block_starts = offsets_of(np.array([block.bases for block in blocks], np.int64))
-    planes, names, offsets = new_planes(int(block_starts[-1])), [""], []
+def _joined(blocks: Iterable[_Block], length: int) -> Assembly:
+    """Consecutive blocks with so many bases in all. Record 0 is whatever precedes the first title."""
+    planes, names, offsets, start = new_planes(length), [""], [], 0
     symbols, copies, runs = [np.empty(0, SYMBOL_RUN)], [np.empty(0, COPY)], [np.empty(0, RUN)]
-
-    def finish(scripted: Scripted) -> tuple[Scripted, Planes, Marks]:
-        return scripted, decoder.planes(scripted), decoder.marks(scripted, uppercase=True)
-
-    for scripted, block_planes, marks in decoder.map_blocks(sample, finish):
-        start, block = int(block_starts[scripted.block]), blocks[scripted.block]
-        copy_stretches(planes, np.array([start]), block_planes, np.array([0]), np.array([block.bases]))
-        names += map(record_name, scripted.outline.titles.split(b"\n")[:-1])
-        offsets.append(start + offsets_of(scripted.outline.lengths)[1:-1])
-        marks.symbols["start"] += start
-        block_copies, block_runs = _copies_and_runs(scripted.script, start)
-        symbols.append(marks.symbols)
+    for block in blocks:
+        copy_stretches(planes, np.array([start]), block.planes, np.array([0]), block.offsets[-1:])
+        names += block.names
+        offsets.append(start + block.offsets[1:-1])
+        symbols.append(block.symbols.copy())
+        symbols[-1]["start"] += start
+        block_copies, block_runs = _copies_and_runs(block.script, start)
         copies.append(block_copies)
         runs.append(block_runs)
-        meter.advance(block.size)
-    bounds = np.concatenate([[0], *offsets, block_starts[-1:]])  # record 0 is whatever precedes the first title
-    bases = Bases(planes, np.concatenate(symbols))
+        start += int(block.offsets[-1])
+    bases, bounds = Bases(planes, np.concatenate(symbols)), np.concatenate([[0], *offsets, [length]])
     return Assembly(bases, names, bounds, np.concatenate(copies), np.concatenate(runs))
+
+
+def _records_begun(blocks: list[_Block], is_first: bool) -> Iterator[Assembly]:
+    """Each record that begins in the first of these blocks, which hold all of it."""
+    whole = _joined(blocks, sum(int(block.offsets[-1]) for block in blocks))
+    firsts = unstranded(whole.copies["position"], whole.copies["end"])[0].searchsorted(whole.offsets)
+    first_runs = offsets_of(whole.copies["runs"])[firsts]
+    has_untitled = is_first and whole.offsets[1] > 0
+    for record in range(0 if has_untitled else 1, len(blocks[0].names) + 1):
+        bounds = slice(record, record + 2)
+        copies, runs = whole.copies[slice(*firsts[bounds])], whole.runs[slice(*first_runs[bounds])]
+        yield Assembly(whole.bases, [whole.names[record]], whole.offsets[bounds], copies, runs)
+
+
+def _records(blocks: Iterable[_Block]) -> Iterator[Assembly]:
+    held: list[_Block] = []
+    is_first = True
+    for block in blocks:
+        held.append(block)
+        if block.names and len(held) > 1:
+            yield from _records_begun(held, is_first)
+            held, is_first = [block], False
+    if held:
+        yield from _records_begun(held, is_first)
+
+
+def read_columns(decoder: Decoder, samples: list[int], by_record: bool, meter: Meter) -> Iterator[tuple[str, Assembly]]:
+    """Each column's name and content: a whole sample, or a single record, of which only a few blocks are held."""
+
+    def finish(scripted: Scripted) -> _Block:
+        planes, symbols = decoder.planes(scripted), decoder.marks(scripted, uppercase=True).symbols
+        names = list(map(record_name, scripted.outline.titles.split(b"\n")[:-1]))
+        return _Block(scripted.script, planes, symbols, names, offsets_of(scripted.outline.lengths))
+
+    def metered(sample: int, blocks: Iterator[_Block]) -> Iterator[_Block]:
+        for block, entry in zip(blocks, decoder.reader.samples[sample].blocks, strict=True):
+            yield block
+            meter.advance(entry.size)
+
+    for sample, blocks in decoder.map_samples(samples, finish):
+        name = decoder.reader.samples[sample].name
+        if by_record:
+            prefix = f"{name}:" if len(samples) > 1 else ""
+            yield from ((prefix + record.names[0], record) for record in _records(metered(sample, blocks)))
+        else:
+            yield name, _joined(metered(sample, blocks), int(decoder.block_offsets(sample)[-1]))

@@ -1,29 +1,25 @@
-"""Each sample's alleles and the reference it agrees with, kept in a temporary file until all can be merged.
+"""A column's alleles, and the reference that it agrees with.
 
 A *place* counts bases through the whole reference in its file's order, with one place unused after each record.
 """
 
-import mmap
-from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, offsets_of
-from genomsi.interop.assembly import Assembly, Bases
+from genomsi.arrays import Ints, offsets_of
+from genomsi.interop.assembly import Bases
 from genomsi.interop.differences import Texts, find_differences
-from genomsi.interop.stretches import Stretch, collinear_stretches
+from genomsi.interop.stretches import Stretch
 from genomsi.reference.loaded import LoadedReference
 
 
 class Calls(NamedTuple):
-    """One sample's. All arrays rise."""
+    """One column's, in the order of their places."""
 
-    places: Ints  # of the first base of each REF
-    offsets: Ints  # where each one's line starts in `alleles`, and where the last ends
-    same_starts: Ints  # the stretches in which the sample is known to equal the reference
-    same_stops: Ints
-    alleles: Bytes  # lines of REF, a tab, and ALT
+    sites: Ints  # three numbers a call: the place of REF's first base, and the lengths of REF and ALT
+    same: Ints  # the starts and stops, in turn, of the stretches in which the column is known to equal the reference
+    alleles: bytes  # each call's REF and then its ALT
 
 
 class Contigs:
@@ -43,8 +39,7 @@ class Caller:
         self._reference, self._contigs = reference, contigs
         self._bases = Bases(reference.arrays.planes, reference.arrays.symbols)
 
-    def _in_stretch(self, stretch: Stretch, sample: Bases) -> tuple[Ints, Ints, list[bytes]]:
-        """The places of its calls, the bounds of what is equal around them, and their lines."""
+    def _in_stretch(self, stretch: Stretch, sample: Bases) -> Calls:
         old, new = self._bases.letters(stretch.start, stretch.stop), sample.letters(stretch.position, stretch.end)
         runs, first = stretch.runs.copy(), 0
         runs["start"] -= stretch.start
@@ -57,42 +52,18 @@ class Caller:
             first, found, is_indel, is_leading = found["stop"][0], found[1:], is_indel[1:], is_leading[1:]
         same = np.concatenate(([first], np.column_stack((found["start"], found["stop"])).reshape(-1), [len(old)]))
         before = is_indel & ~is_leading  # VCF has no empty allele, so an indel takes in the base before it, or after
-        bounds = (
-            found["start"] - before,
-            found["stop"] + is_leading,
-            found["position"] - before,
-            found["end"] + is_leading,
+        starts, stops = found["start"] - before, found["stop"] + is_leading
+        positions, ends = found["position"] - before, found["end"] + is_leading
+        alleles = b"".join(
+            b"".join((old.data[start:stop], new.data[position:end]))
+            for start, stop, position, end in np.column_stack((starts, stops, positions, ends)).tolist()
         )
-        lines = [
-            b"".join((old.data[start:stop], b"\t", new.data[position:end], b"\n"))
-            for start, stop, position, end in zip(*(bound.tolist() for bound in bounds), strict=True)
-        ]
         origin = stretch.start + self._contigs.shifts[stretch.record]
-        return bounds[0] + origin, same + origin, lines
+        sites = np.column_stack((starts + origin, stops - starts, ends - positions)).reshape(-1)
+        return Calls(sites, same + origin, alleles)
 
-    def calls(self, assembly: Assembly) -> Calls:
+    def calls(self, stretches: list[Stretch], sample: Bases) -> Calls:
         none = np.empty(0, np.int64)
-        places, same, sizes, texts = [none], [none], [none], []
-        for stretch in collinear_stretches(assembly, self._reference):
-            new_places, new_same, lines = self._in_stretch(stretch, assembly.bases)
-            places.append(new_places)
-            same.append(new_same)
-            sizes.append(np.fromiter(map(len, lines), np.int64, len(lines)))
-            texts.append(b"".join(lines))
-        bounds, alleles = np.concatenate(same), np.frombuffer(b"".join(texts), np.uint8)
-        return Calls(np.concatenate(places), offsets_of(np.concatenate(sizes)), bounds[::2], bounds[1::2], alleles)
-
-
-def spooled(samples: Iterator[Calls], file: IO[bytes]) -> list[Calls]:
-    """The same calls as views of a file, so that memory holds only one sample's at a time."""
-    layouts = []
-    file.write(bytes(8))  # an empty file cannot be mapped
-    for calls in samples:
-        layout = []
-        for array in calls:
-            layout.append((array.dtype, len(array), file.tell()))
-            file.writelines((np.ascontiguousarray(array).data, bytes(-array.nbytes % 8)))
-        layouts.append(layout)
-    file.flush()
-    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    return [Calls._make(np.frombuffer(mapped, *where) for where in layout) for layout in layouts]
+        parts = [Calls(none, none, b""), *(self._in_stretch(stretch, sample) for stretch in stretches)]
+        sites, same, alleles = zip(*parts, strict=True)
+        return Calls(np.concatenate(sites), np.concatenate(same), b"".join(alleles))

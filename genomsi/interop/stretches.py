@@ -153,22 +153,31 @@ def _aligned(assembly: Assembly, reference: LoadedReference) -> Iterator[Stretch
         yield Stretch(home.record, start, stop, position, end, own)
 
 
-def _namesakes(assembly: Assembly, reference: LoadedReference, aligned: list[Stretch]) -> Iterator[Stretch]:
-    """Records too short to be sure of aligning, where the reference has one of their name and about their length."""
-    lengths, offsets = reference.arrays.lengths, assembly.offsets
-    short = set(np.flatnonzero(lengths <= _LONGEST_LOST_END).tolist()) - {stretch.record for stretch in aligned}
-    free = {reference.names[record]: record for record in sorted(short)}
+def short_records(reference: LoadedReference) -> dict[str, list[int]]:
+    """The records that are too short to be sure of aligning, by name."""
+    records: dict[str, list[int]] = {}
+    for record in np.flatnonzero(reference.arrays.lengths <= _LONGEST_LOST_END).tolist():
+        records.setdefault(reference.names[record], []).append(record)
+    return records
+
+
+def _namesakes(
+    assembly: Assembly, reference: LoadedReference, short: dict[str, list[int]], aligned: list[Stretch]
+) -> Iterator[Stretch]:
+    """Unaligned records for which the reference has a short one of their name and about their length."""
+    offsets, taken = assembly.offsets, {stretch.record for stretch in aligned}
     used = set(offsets.searchsorted([max(stretch.position, -stretch.end) for stretch in aligned], "right") - 1)
     for own, name in enumerate(assembly.names):
-        if name in free and own not in used:
-            record, (position, end) = free.pop(name), offsets[own : own + 2].tolist()
-            start, length = int(reference.starts[record]), int(lengths[record])
+        if own not in used and (free := [record for record in short.get(name, ()) if record not in taken]):
+            record, (position, end) = free[-1], offsets[own : own + 2].tolist()
+            start, length = int(reference.starts[record]), int(reference.arrays.lengths[record])
             if length <= 2 * (end - position) <= 4 * length:
+                taken.add(record)
                 yield Stretch(record, start, start + length, position, end, np.empty(0, RUN))
 
 
-def collinear_stretches(assembly: Assembly, reference: LoadedReference) -> list[Stretch]:
-    """In the order of the reference's file."""
+def collinear_stretches(assembly: Assembly, reference: LoadedReference, short: dict[str, list[int]]) -> list[Stretch]:
+    """In the order of the reference's file. `short` is from `short_records`."""
     stretches = list(_aligned(assembly, reference)) if len(assembly.copies) else []
-    stretches += _namesakes(assembly, reference, stretches)
+    stretches += _namesakes(assembly, reference, short, stretches)
     return sorted(stretches, key=lambda stretch: (reference.arrays.file_order[stretch.record], stretch.start))
