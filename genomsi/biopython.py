@@ -52,7 +52,7 @@ def _require_binary(handle: Any, method: str, argument: Any) -> None:
     raise StreamModeError("msi files must be opened in binary mode")
 
 
-def _open(source: PathLike | IO[bytes], reference: Reference | PathLike, sample: str | None) -> Archive:
+def _open(source: PathLike | IO[bytes], reference: Reference | PathLike | None, sample: str | None) -> Archive:
     if isinstance(source, str | os.PathLike):
         return Archive(source, reference, sample, uppercase=False, threads=None)
     _require_binary(source, "read", 0)
@@ -63,9 +63,13 @@ def _open(source: PathLike | IO[bytes], reference: Reference | PathLike, sample:
 
 
 def parse(
-    archive: PathLike | IO[bytes], *, reference: Reference | PathLike, sample: str | None = None
+    archive: PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
 ) -> Generator[SeqRecord, None, None]:
-    """A sample's records, as `SeqIO.parse` gives them for the original file. With several samples, name one."""
+    """A sample's records. With several samples, name one.
+
+    They are those of `SeqIO.parse` on a clean file. Unlike there, comment lines are never sequence, and a header that
+    is indented, or glued to the line before it, starts a record.
+    """
     with _open(archive, reference, sample) as opened:
         for title, sequence, qualities in opened:
             scores = None if qualities is None else qualities.encode("latin-1")
@@ -127,7 +131,9 @@ class Index(Mapping[str, SeqRecord]):
         self._archive.close()
 
 
-def index(archive: PathLike | IO[bytes], *, reference: Reference | PathLike, sample: str | None = None) -> Index:
+def index(
+    archive: PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
+) -> Index:
     """Like `SeqIO.index`, but a name that repeats means its first record. With several samples, name one."""
     with contextlib.ExitStack() as stack:
         opened = stack.enter_context(_open(archive, reference, sample))

@@ -1,5 +1,7 @@
 """Everything genomsi raises or warns of on purpose."""
 
+from collections.abc import Callable
+
 
 class GenomsiError(Exception):
     """The base of every error that genomsi raises on purpose."""
@@ -14,7 +16,7 @@ class OutputError(GenomsiError):
 
 
 class WrongReferenceError(GenomsiError):
-    """The reference is not the one that the archive was made with."""
+    """The reference is not the one that the archive was made with, or that one cannot be found."""
 
 
 class ArchiveError(GenomsiError):
@@ -24,8 +26,11 @@ class ArchiveError(GenomsiError):
 class UnknownNameError(GenomsiError, KeyError):
     """The archive has no sample or record of that name."""
 
+    _suggest: Callable[[], str] | None = None  # slow, and wasted on an error that is caught, so it waits to be shown
+
     def __str__(self) -> str:
-        return Exception.__str__(self)  # KeyError would put the message in quotes
+        message = Exception.__str__(self)  # KeyError would put it in quotes
+        return message + self._suggest() if self._suggest else message
 
 
 class GenomsiWarning(UserWarning):

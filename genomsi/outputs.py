@@ -1,5 +1,6 @@
 """Output files that appear under their final names only when all of them are complete."""
 
+import collections
 import contextlib
 import io
 import os
@@ -8,11 +9,16 @@ import shutil
 import stat
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Self
 
 from genomsi.errors import OutputError
+from genomsi.permissions import copy_permissions
+
+_STANDARD_OUTPUT = 1
+_MOST_LINKS = 40  # in a row, as in Linux
 
 
 @contextlib.contextmanager
@@ -27,16 +33,58 @@ def _named_errors(path: str) -> Iterator[None]:
         ) from error
 
 
-def _is_standard_output(path: str) -> bool:
-    """Also by a link such as /dev/stdout, which must never be replaced."""
-    with contextlib.suppress(OSError):
-        return path == "-" or (os.path.islink(path) and os.path.samestat(os.stat(path), os.fstat(1)))
-    return False
+def _descriptor(path: str) -> int | None:
+    """The open file that `-`, /dev/fd/N or a link such as /dev/stdout stands for."""
+    if path == "-":
+        return _STANDARD_OUTPUT
+    for _ in range(_MOST_LINKS):
+        folder, name = os.path.split(path)
+        if name.isdecimal() and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
+            return int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None
 
 
 def _is_stream(path: str) -> bool:
-    """Standard output, a pipe or a device: written to, never replaced."""
-    return _is_standard_output(path) or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
+    """An open file, a pipe or a device: written to, never replaced."""
+    is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return is_special or _descriptor(path) is not None
+
+
+def _open_stream(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+    descriptor = _descriptor(path)
+    if descriptor is None:
+        return open(path, "wb")
+    # Under PYTHONUNBUFFERED standard output is raw, and a write to it may silently be short.
+    if descriptor == _STANDARD_OUTPUT and not isinstance(sys.stdout.buffer, io.RawIOBase):
+        return contextlib.nullcontext(sys.stdout.buffer)
+    return open(descriptor, "wb", closefd=False)
+
+
+def _regular_status(path: str) -> os.stat_result | None:
+    with contextlib.suppress(FileNotFoundError):
+        if stat.S_ISREG((status := os.lstat(path)).st_mode):
+            return status
+    return None
+
+
+def _require_told_apart(paths: list[str]) -> None:
+    """Ask the file system about names that differ only in what some ignore: case, accents' spelling, a final dot."""
+    alike = collections.defaultdict(list)
+    for path in paths:
+        alike[unicodedata.normalize("NFKD", path.upper()).casefold().rstrip(". ")].append(path)
+    for group in (group for group in alike.values() if len(group) > 1):
+        with _named_errors(group[0]), tempfile.TemporaryDirectory(".part", ".genomsi-", Path(group[0]).parent) as trial:
+            for path in group:
+                try:
+                    os.mkdir(os.path.join(trial, os.path.basename(path)))
+                except FileExistsError:
+                    raise OutputError(
+                        f"this file system takes {group[0]} and {path} for one file; "
+                        "restore one of them with --sample and -o"
+                    ) from None
 
 
 def _identity(path: str, stream: IO[str]) -> tuple[int, int] | None:
@@ -51,25 +99,40 @@ class Outputs:
     """Within `with`, files are written under hidden names. Leaving it without an error gives them their own."""
 
     def __init__(
-        self, paths: Iterable[str], inputs: Iterable[str], force: bool, durable: bool = False, streams: bool = True
+        self, paths: Iterable[str], inputs: Iterable[str], force: bool, durable: bool = False, follow: bool = True
     ) -> None:
         """Refuse at once what could not be finished.
 
-        `durable` flushes to disk, for files that replace originals. Without `streams`, a path that leads to a pipe or
-        a device is replaced like any other, for names that come from an archive.
+        `durable` flushes to disk, for files that replace originals. Without `follow`, a link, a pipe or a device is
+        replaced like any other file, for names that come from an archive.
         """
-        self._force, self._durable, self._streams = force, durable, streams
-        self._staged: dict[str, str] = {}
-        protected = {_identity(path, sys.stdin) for path in inputs} - {None}
-        for path in paths:
-            if _identity(path, sys.stdout) in protected:
-                raise OutputError(f"{path} is also an input; choose another output")
+        self._paths, self._force, self._durable, self._follow = list(paths), force, durable, follow
+        self._staged: dict[str, tuple[str, str]] = {}  # each path's hidden file, and the file that this replaces
+        self.protect(inputs)
+        for path in self._paths:
             if os.path.isdir(path) and path != "-":
                 raise OutputError(f"{path} is a directory")
-            if not (streams and _is_stream(path)):
+            if not (follow and _is_stream(path)):
                 self._refuse_existing(path)
-                if not os.path.isdir(os.path.dirname(path) or "."):
+                if not os.path.isdir(os.path.dirname(self._target(path)) or "."):
                     raise OutputError(f"cannot write {path}: its directory does not exist")
+            elif path != "-" and not os.path.exists(path):  # a file of our own could get that number later
+                raise OutputError(f"cannot write {path}: it is not open")
+        _require_told_apart(self._paths)
+
+    def protect(self, inputs: Iterable[str]) -> None:
+        """Refuse to write over any of these."""
+        protected = {_identity(path, sys.stdin) for path in inputs} - {None}
+        for path in self._paths:
+            if _identity(path, sys.stdout) in protected:
+                raise OutputError(f"{path} is also an input; choose another output")
+
+    def _target(self, path: str) -> str:
+        if not (self._follow and os.path.islink(path)):
+            return path
+        with _named_errors(path), contextlib.suppress(FileNotFoundError):
+            os.stat(path)  # the system refuses a loop, and a stranger's link in a shared folder
+        return os.path.realpath(path)
 
     def _refuse_existing(self, path: str) -> None:
         if os.path.lexists(path) and not self._force:
@@ -83,44 +146,53 @@ class Outputs:
             if error_type is None:
                 self._publish()
         finally:
-            for hidden in self._staged.values():
+            for hidden, _target in self._staged.values():
                 Path(hidden).unlink(missing_ok=True)
 
     def _publish(self) -> None:
         for path in self._staged:
             self._refuse_existing(path)
-        for path, hidden in self._staged.items():
+        for path, (hidden, target) in self._staged.items():
             with _named_errors(path):
-                os.replace(hidden, path)
+                os.replace(hidden, target)
             if self._durable:
                 with contextlib.suppress(OSError):  # not every file system can sync a directory
-                    folder = os.open(os.path.dirname(path) or ".", os.O_RDONLY)
+                    folder = os.open(os.path.dirname(target) or ".", os.O_RDONLY)
                     os.fsync(folder)
                     os.close(folder)
 
     @contextlib.contextmanager
     def open(self, path: str, seekable: bool = False) -> Iterator[IO[bytes]]:
         """The file to write. If it must be `seekable`, a stream gets its bytes only once they are complete."""
-        with _named_errors(path), contextlib.ExitStack() as stack:
-            if self._streams and _is_stream(path):
-                stream = sys.stdout.buffer if _is_standard_output(path) else stack.enter_context(open(path, "wb"))
-                if isinstance(stream, io.RawIOBase):  # under PYTHONUNBUFFERED, where a write may silently be short
-                    stream = stack.enter_context(open(stream.fileno(), "wb", closefd=False))
-                file = stack.enter_context(tempfile.TemporaryFile()) if seekable else stream
-                yield file
-                if seekable:
+        is_stream = self._follow and _is_stream(path)
+        with _named_errors(path), self._streamed(path, seekable) if is_stream else self._staged_file(path) as file:
+            yield file
+
+    @contextlib.contextmanager
+    def _streamed(self, path: str, seekable: bool) -> Iterator[IO[bytes]]:
+        with _open_stream(path) as stream:
+            if seekable:
+                with tempfile.TemporaryFile() as file:
+                    yield file
                     file.seek(0)
                     shutil.copyfileobj(file, stream)
-                stream.flush()
             else:
-                hidden = self._staged[path] = os.path.join(
-                    os.path.dirname(path), f".genomsi-{secrets.token_hex(6)}.part"
-                )
-                file = stack.enter_context(open(hidden, "x+b"))
-                yield file
-                file.flush()
-                if self._durable:
-                    os.fsync(file.fileno())
+                yield stream
+            stream.flush()
+
+    @contextlib.contextmanager
+    def _staged_file(self, path: str) -> Iterator[IO[bytes]]:
+        target = self._target(path)
+        hidden = os.path.join(os.path.dirname(target), f".genomsi-{secrets.token_hex(6)}.part")
+        self._staged[path] = hidden, target
+        mode = 0o600 if _regular_status(target) else 0o666  # whoever opens it now could read on after a chmod
+        with open(hidden, "x+b", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            yield file
+            file.flush()
+            if replaced := _regular_status(target):
+                copy_permissions(target, replaced, file.fileno())
+            if self._durable:
+                os.fsync(file.fileno())
 
 
 @contextlib.contextmanager

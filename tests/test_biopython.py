@@ -139,3 +139,22 @@ def test_a_biopython_without_the_tables_is_reported(reference, monkeypatch):
     monkeypatch.delattr(SeqIO, "_FormatToWriter")
     with pytest.raises(genomsi.GenomsiError, match="directly"):
         biopython.register(reference)
+
+
+def test_a_missing_name_costs_no_suggestion_unless_it_is_shown(tmp_path, reference, monkeypatch):
+    with biopython.index(store(tmp_path, reference, "fasta"), reference=reference) as records:
+        with monkeypatch.context() as patch:
+            patch.delattr("difflib.get_close_matches")
+            assert records.get("emty") is None
+        with pytest.raises(KeyError) as caught:
+            records["emty"]
+    assert str(pickle.loads(pickle.dumps(caught.value))).endswith("did you mean 'empty'?")
+
+
+@pytest.mark.parametrize("text", [">a\nAC\n;note\n#note\n>b\nGT\n", ">a\nAC>b\nGT\n", ">a\nAC\n >b\nGT\n"])
+def test_comments_and_misplaced_headers_are_not_sequence_as_they_are_for_seqio(tmp_path, reference, text):
+    (tmp_path / "a.fa").write_text(text)
+    genomsi.compress(tmp_path / "a.fa", tmp_path / "a.msi", reference=reference)
+    records = list(biopython.parse(tmp_path / "a.msi", reference=reference))
+    assert [(record.id, record.seq) for record in records] == [("a", "AC"), ("b", "GT")]
+    assert len(next(SeqIO.parse(tmp_path / "a.fa", "fasta"))) > 2

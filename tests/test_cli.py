@@ -12,6 +12,7 @@ import pysam
 import pytest
 from xopen import xopen
 
+import genomsi
 from tests.synthetic import CHROMOSOME, fasta, mutated
 
 TEXT = fasta(mutated(CHROMOSOME, seed=1))
@@ -86,6 +87,44 @@ def test_a_mistake_gets_one_line_and_changes_nothing(lab, cli, command, message)
     assert message in err
     assert lab.files() == before
     assert not (lab.folder / "out").exists()
+
+
+def test_an_option_given_twice_gets_a_warning_that_names_the_value_used(lab, cli):
+    lab.write("a.fa", TEXT)
+    command = "compress -r no.fa --reference=reference.fa a.fa -o x.msi -ff --verify --no-verify"
+    assert cli(*command.split())[::2] == (
+        0,
+        "genomsi: warning: -r/--reference was given 2 times; using the last, reference.fa\n"
+        "genomsi: warning: --verify/--no-verify was given 2 times; using the last, --no-verify\n",
+    )
+    assert cli("decompress", "-r", "reference.fa", "x.msi", "-s", "a", "-s", "a", "-d", "out") == (0, b"", "")
+
+
+def test_info_on_many_samples_shows_the_costliest_and_the_totals(lab, cli):
+    archive = lab.compress({f"s{n}.fa": TEXT if n == 17 else fasta(CHROMOSOME[:200]) for n in range(21)})
+
+    def rows(*options):
+        return cli("info", archive, *options)[1].decode().split("\n\n")[1].splitlines()[1:]
+
+    assert (len(rows()), rows()[0].split()[0], len(rows("--all"))) == (12, "s17", 22)
+    assert rows()[-2].split()[:5] == ["all", "21", "FASTA", "21", f"{len(mutated(CHROMOSOME, seed=1)) + 4_000:,}"]
+    assert len(json.loads(cli("info", archive, "--json")[1])["samples"]) == 21
+
+
+def test_a_region_is_fetched_from_all_samples_that_have_it(lab, cli):
+    a, c = CHROMOSOME[:300], CHROMOSOME[500:650]
+    archive = lab.compress({"a.fa": fasta({"x": a}), "b.fa": fasta({"y": a}), "c.fa": fasta({"y": a, "x": c})})
+    command = ("get", "-r", "reference.fa", archive, "--all-samples")
+    status, out, err = cli(*command, "x:101-200")
+    assert (status, out) == (0, fasta({"a x:101-200": a[100:200], "c x:101-200": c[100:]}))
+    assert "past the end of its record in 1 sample" in err
+    assert cli(*command, "z")[:2] == (1, b"")
+    assert cli(*command, "x", "-s", "a")[0] == 2
+    with genomsi.open(archive, reference=lab.reference) as opened:
+        expected = {"a": a[100:200].decode(), "c": c[100:].decode()}
+        assert dict(opened.fetch_all("x", 100, 200)) == dict(opened.fetch_all(region="x:101-200")) == expected
+        with pytest.raises(genomsi.UnknownNameError, match="no record is named 'z'"):
+            list(opened.fetch_all("z"))
 
 
 def test_force_replaces(lab, cli):

@@ -1,16 +1,26 @@
 """Files as people save them."""
 
 import bz2
+import codecs
 import gzip
+import io
 import lzma
 import random
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import pysam
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from xopen import xopen
 
 import genomsi
 from genomsi import limits
+from genomsi.formats import fasta as fasta_format
+from genomsi.formats import fastq, utf16
+from genomsi.formats.inputs import TextInput, read_plain
+from genomsi.formats.sinks import _bgzf
 from tests.synthetic import CHROMOSOME, PLASMID, REFERENCE, fasta, mutated
 
 pytestmark = pytest.mark.kernels
@@ -120,11 +130,84 @@ def test_no_later_stream_is_silently_dropped(lab, compress):
             lab.compress(first + rest)
 
 
-def test_bgzf_that_is_cut_between_blocks_is_refused(lab):
-    data = COMPRESSORS["bgz"](lab.folder / "scratch")
-    with pytest.raises(genomsi.InputError, match="BGZF file is cut off"):
-        lab.compress(data[: int.from_bytes(data[16:18], "little") + 1])
-    assert lab.restore(lab.compress(data + gzip.compress(b">more\n"))) == {"sample.fa": CLEAN + b">more\n"}
+def bgzf(text, size=20_000):
+    """Its blocks, the end marker last."""
+    return [_bgzf(text[start : start + size]) for start in range(0, len(text), size)] + [_bgzf(b"")]
+
+
+def test_bgzf_without_its_end_marker_is_stored_with_one_warning(lab):
+    data = b"".join(bgzf(CLEAN)[:-1])
+    with pytest.warns(genomsi.GenomsiWarning, match=r"sample\.fa has no BGZF end marker") as caught:
+        assert lab.restore(lab.compress(data)) == {"sample.fa": CLEAN}
+    assert len(caught) == 1
+    with pytest.warns(genomsi.GenomsiWarning, match="no BGZF end marker"):
+        genomsi.Reference(lab.folder / "sample.fa")
+    for cut in (data[:-5], data + data[:10], bgzf(b"@r\nACGT\n+\nIIII\n", size=12)[0]):
+        with pytest.raises(genomsi.InputError, match="cut off"):
+            lab.compress(cut)
+
+
+@pytest.mark.filterwarnings("error")
+def test_bgzf_may_be_followed_by_more(lab):
+    data = b"".join(bgzf(CLEAN))
+    assert lab.restore(lab.compress(data + data + gzip.compress(b">more\n"))) == {"sample.fa": CLEAN * 2 + b">more\n"}
+
+
+@pytest.mark.parametrize("zeroed", [range(1, 2), range(2, 5), range(4, 5), range(5, 10)], ids=str)
+def test_bgzf_with_zeroed_blocks_is_refused(lab, zeroed):
+    blocks = bgzf(CLEAN) * (1 + (zeroed.start == 5))
+    data = b"".join(bytes(len(block)) if number in zeroed else block for number, block in enumerate(blocks))
+    with pytest.raises(genomsi.InputError, match=f"at byte {sum(map(len, blocks[: zeroed.start])):,} it has zeros"):
+        lab.compress(data)
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_zeros_where_later_streams_may_have_been_get_a_warning(lab, compress):
+    with pytest.warns(genomsi.GenomsiWarning, match=r"ends in 5,0\d\d zero bytes"):
+        lab.compress(compress(CLEAN) + bytes(5_000))
+
+
+def test_zstd_may_start_with_any_skippable_frame(lab):
+    data = COMPRESSORS["zst"](lab.folder / "scratch")
+    for first in range(0x50, 0x60):
+        assert read_plain(str(lab.write("a", bytes([first]) + b"*M\x18\3\0\0\0abc" + data))) == CLEAN
+
+
+def test_a_first_record_beyond_the_first_glance_is_found(lab):
+    title = b"@" + b"x" * 20_000
+    text = TextInput(io.BytesIO(b"# comment\n" * 2_000 + title + b"\nA\n+\nI\n"), "text")
+    assert (text.is_fastq, text.first_line()) == (True, title)
+
+
+UTF_16 = {
+    "PowerShell": lambda text: codecs.BOM_UTF16_LE + text.replace("\n", "\r\n").encode("utf-16-le", "surrogatepass"),
+    "big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be", "surrogatepass"),
+    "no mark": lambda text: text.encode("utf-16-le", "surrogatepass"),
+    "big-endian, no mark": lambda text: text.encode("utf-16-be", "surrogatepass"),
+}
+
+
+@pytest.mark.parametrize("form", UTF_16)
+def test_a_utf_16_reference_has_the_identity_of_the_clean_file(lab, form):
+    saved = lab.write("saved.fa", gzip.compress(UTF_16[form](fasta(REFERENCE).decode())))
+    assert lab.restore(lab.compress(CLEAN), reference=saved) == {"sample.fa": CLEAN}
+
+
+@given(st.lists(st.binary(max_size=9) | st.sampled_from([b"\xd8", b"\xdc", b"\xff\xfe"])), st.integers(1, 5))
+def test_any_utf_16_comes_back_wherever_it_is_cut(chunks, step):
+    chunks = [*chunks, b"x" * (sum(map(len, chunks)) % 2)]
+    for encoding in utf16.STARTS:
+        plain = b"".join(utf16.to_utf8(chunks, encoding, "text"))
+        pieces = [plain[start : start + step] for start in range(0, len(plain), step)]
+        assert b"".join(utf16.from_utf8(pieces, encoding, "text")) == b"".join(chunks)
+
+
+def test_utf_16_that_cannot_be_stored_is_refused(lab):
+    data = UTF_16["PowerShell"](CLEAN.decode())
+    with pytest.raises(genomsi.InputError, match="half a character"):
+        genomsi.Reference(lab.write("odd.fa", data[:-1]))
+    with pytest.raises(genomsi.InputError, match=r"is UTF-16.*genomsi merge"):
+        lab.compress_in_format_1({"a.fa": data})
 
 
 def test_an_input_without_records_gets_a_warning(lab):
@@ -144,8 +227,8 @@ def test_a_reference_reads_the_same_wherever_blocks_are_cut(lab, monkeypatch, bl
 @pytest.mark.parametrize(
     ("content", "named"),
     [
-        (CLEAN.decode().encode("utf-16"), "UTF-16"),
-        (CLEAN.decode().encode("utf-16-be"), "UTF-16"),
+        (CLEAN.decode().encode("utf-32"), "UTF-32"),
+        ("LOCUS       NC_000913".encode("utf-16"), "GenBank"),
         (b"LOCUS       NC_000913   4641652 bp    DNA\n", "GenBank"),
         (gzip.compress(b"BAM\x01\0\0\0\0"), "BAM"),
         (b"@HD\tVN:1.6\n", "SAM"),
@@ -166,3 +249,17 @@ def test_other_formats_are_refused_by_name(lab, content, named):
 def test_a_header_past_the_limit_is_refused(lab, marker):
     with pytest.raises(genomsi.InputError, match="longer than 32 MiB"):
         lab.compress(marker + b"x" * limits.MAX_RECORD_BYTES + b"\nACGT\n")
+
+
+def test_a_long_record_claims_little_memory(lab):
+    """A row of layout for each byte would take 32 times the text."""
+    size = 2 * limits.BLOCK_BYTES
+    with ThreadPoolExecutor(1) as fresh_thread:  # which has no scratch memory yet
+        for marker in (b">",):
+            text = TextInput(io.BytesIO(marker + b"x" * size + b"\nA\n+\nI\n"), "text")
+            blocks = fastq.read_blocks(text, iter(())) if text.is_fastq else fasta_format.read_blocks(text)
+            tracemalloc.start()
+            fresh_thread.submit(lambda blocks=blocks: next(blocks)()).result()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            assert peak < 20 * size

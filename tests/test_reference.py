@@ -1,11 +1,20 @@
 """A reference is its bases; its prepared form is only a cache."""
 
+import contextlib
 import gzip
+import io
 import os
+import random
+import re
+import struct
 
 import pytest
 
 import genomsi
+from genomsi import biopython
+from genomsi.formats import twobit
+from genomsi.reference import loaded
+from tests.fuzz import mangled
 from tests.synthetic import CHROMOSOME, PLASMID, REFERENCE, bases, fasta, mutated, soft_masked
 
 TEXT = fasta(mutated(CHROMOSOME + PLASMID, seed=3))
@@ -49,9 +58,9 @@ def test_an_unusable_reference_is_refused(lab, content, cause):
 
 
 def test_a_loaded_reference_serves_without_its_file(lab):
-    loaded = genomsi.Reference(lab.reference)
+    reference = genomsi.Reference(lab.reference)
     lab.reference.unlink()
-    assert lab.round_trip(TEXT, reference=loaded).samples[0].aligned_bases > 60_000
+    assert lab.round_trip(TEXT, reference=reference).samples[0].aligned_bases > 60_000
 
 
 @pytest.mark.filterwarnings("error")
@@ -88,3 +97,119 @@ def test_a_damaged_one_never_changes_a_result(lab, damage):
         assert lab.restore(archive) == {"sample.fa": TEXT}
         with genomsi.open(archive, reference=lab.reference) as opened:
             assert fasta(opened.fetch("chr").encode()) == TEXT
+
+
+MASKED = {"chr": soft_masked(CHROMOSOME[:5_001] + b"N" * 300 + CHROMOSOME[5_001:], 1), "none": b"", "end": b"nnACGTN"}
+
+
+def two_bit(records, order="<", version=0):
+    def runs(pattern, sequence):
+        spans = [match.span() for match in re.finditer(pattern, sequence)]
+        numbers = [len(spans), *(start for start, _ in spans), *(stop - start for start, stop in spans)]
+        return struct.pack(f"{order}{len(numbers)}I", *numbers)
+
+    head, body = struct.pack(f"{order}4I", 0x1A412743, version, len(records), 0), b""
+    start = len(head) + sum(1 + len(name) + 4 + 4 * version for name in records)
+    for name, sequence in records.items():
+        head += bytes([len(name)]) + name.encode() + struct.pack(order + "IQ"[version], start + len(body))
+        digits = sequence.upper().translate(bytes.maketrans(b"TCAGN", b"01230")) + b"0" * (-len(sequence) % 4)
+        body += struct.pack(f"{order}I", len(sequence)) + runs(b"[Nn]+", sequence) + runs(b"[a-z]+", sequence)
+        body += bytes(4) + bytes(int(digits[at : at + 4], 4) for at in range(0, len(digits), 4))
+    return head + body
+
+
+@pytest.mark.parametrize(("order", "version", "pack"), [("<", 0, bytes), (">", 0, gzip.compress), (">", 1, bytes)])
+def test_a_2bit_reference_is_its_fasta(lab, monkeypatch, order, version, pack):
+    monkeypatch.setattr(twobit, "CHUNK_BYTES", 1_300)
+    paths = [lab.write("fasta/ref", fasta(MASKED)), lab.write("2bit/ref", pack(two_bit(MASKED, order, version)))]
+    text, packed = (genomsi.Reference(path)._loaded for path in paths)
+    assert (packed.identity, packed.names, packed.mask_digest) == (text.identity, text.names, text.mask_digest)
+    with pytest.raises(genomsi.InputError, match="2bit file, which can only be the reference"):
+        genomsi.compress(paths[1], lab.folder / "x.msi", reference=lab.reference)
+
+
+def test_a_damaged_2bit_file_is_refused_or_reads_as_some_fasta():
+    data = two_bit({"a": MASKED["chr"][4_900:5_400], "end": MASKED["end"]})
+    for size in range(4, len(data)):
+        with pytest.raises(genomsi.InputError, match="cut off"):
+            list(twobit.to_fasta(io.BytesIO(data[:size]), "file"))
+    for seed in range(500):
+        with contextlib.suppress(genomsi.InputError):
+            text = b"".join(twobit.to_fasta(io.BytesIO(mangled(data, random.Random(seed))), "file"))
+            assert re.fullmatch(rb"(>[^\n]*\n([ACGTNacgtn]+\n)*)*", text)
+
+
+@pytest.fixture
+def parsed(lab, monkeypatch):
+    """Work in an empty folder, with `refs` as the folder of references. Lists the files that are parsed."""
+    names, parse = [], loaded.parse_reference
+    monkeypatch.setattr(
+        loaded, "parse_reference", lambda path, *rest: names.append(os.path.basename(path)) or parse(path, *rest)
+    )
+    monkeypatch.setenv("XDG_CACHE_HOME", str(lab.folder / "cache"))
+    monkeypatch.setenv("GENOMSI_REFERENCES", f"{lab.folder / 'absent'}{os.pathsep}{lab.folder / 'refs'}")
+    (lab.folder / "work").mkdir()
+    monkeypatch.chdir(lab.folder / "work")
+    return names
+
+
+def test_the_reference_is_found_beside_the_archive_by_every_reader(lab, parsed, caplog):
+    caplog.set_level("INFO", "genomsi")
+    archive = lab.compress_in_format_1({"a.fa": TEXT})
+    genomsi.append(lab.write("b.fa", TEXT), archive)
+    genomsi.merge([archive], lab.folder / "merged.msi")
+    assert len(genomsi.verify(lab.folder / "merged.msi").samples) == 2
+    assert lab.restore(archive, reference=None) == {"a.fa": TEXT, "b.fa": TEXT}
+    with genomsi.open(archive, sample="a") as opened:
+        assert opened.fetch("chr") == next(biopython.parse(archive, sample="b")).seq
+    assert f"using the reference {lab.reference}" in caplog.text
+    for overwrite in (
+        lambda: genomsi.decompress(archive, lab.reference, samples="a", force=True),
+        lambda: genomsi.merge([archive], lab.reference, force=True),
+    ):
+        with pytest.raises(genomsi.OutputError, match="also an input"):
+            overwrite()
+
+
+def test_a_wrong_file_of_the_right_name_is_passed_over(lab, parsed):
+    archive = lab.compress(TEXT)
+    right = lab.reference.rename("reference.fa")
+    lab.write("reference.fa", fasta(PLASMID))
+    assert lab.restore(archive, reference=None) == {"sample.fa": TEXT}
+    right.unlink()
+    with pytest.raises(genomsi.WrongReferenceError) as caught:
+        genomsi.verify(archive)
+    for part in (
+        "'reference.fa' (2 records",
+        f"{lab.folder} and {lab.folder / 'work'}",
+        "absent (no such",
+        "not the right",
+    ):
+        assert part in str(caught.value)
+
+
+def test_a_folder_is_searched_by_digest_and_read_only_once(lab, parsed):
+    archive = lab.compress(TEXT)
+    for name, content in {"a.fa": fasta(PLASMID), "b.txt": b"notes", "c.2bit": two_bit(REFERENCE)}.items():
+        lab.write(f"refs/{name}", content)
+    lab.reference.unlink()
+    for expected in (["a.fa", "b.txt", "c.2bit"], ["c.2bit"]):
+        parsed.clear()
+        assert lab.restore(archive, reference=None) == {"sample.fa": TEXT}
+        assert parsed == expected
+    (lab.folder / "refs/c.2bit").replace(lab.folder / "refs/a.fa")
+    assert lab.restore(archive, reference=None) == {"sample.fa": TEXT}
+    for damage in (b"{", b"[1]", b'{"a": 1}'):
+        lab.write("cache/genomsi/references.json", damage)
+        assert lab.restore(archive, reference=None) == {"sample.fa": TEXT}
+
+
+def test_the_search_prefers_the_soft_masking_that_the_samples_need(lab, parsed):
+    text = fasta(MASKED)
+    archive = lab.compress(text, reference=lab.write("masked.fa", text))
+    lab.write("refs/a.fa", fasta({name: sequence.upper() for name, sequence in MASKED.items()}))
+    right = (lab.folder / "masked.fa").rename(lab.folder / "refs/z.fa")
+    assert lab.restore(archive, reference=None) == {"sample.fa": text}
+    right.unlink()
+    with pytest.raises(genomsi.WrongReferenceError, match="soft-masked differently"):
+        lab.restore(archive, reference=None)

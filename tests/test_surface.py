@@ -64,6 +64,23 @@ COMMANDS = {
     "variants": "archive -r/--reference -o/--output -s/--sample -t/--threads -f/--force",
 }
 
+# What has come since. Words are added to an entry, and `reference` has a default wherever it can be searched for.
+ADDED_NAMES = {
+    "Archive": "fetch_all(self, reference=None, start=None, end=None, region=None)",
+    "append": "names=None, name_by='file'",
+    "compress": "names=None, name_by='file'",
+}
+OPTIONAL_REFERENCE = {
+    "genomsi": ("append", "decompress", "merge", "open", "verify"),
+    "genomsi.biopython": ("index", "parse"),
+}
+ADDED_FLAGS = {
+    "compress": "--name --name-by",
+    "append": "--name --name-by",
+    "info": "--all",
+    "get": "--all-samples",
+}
+
 
 def parameters(function):
     signature = inspect.signature(function)
@@ -86,13 +103,26 @@ def describe(thing):
 
 
 def flags(command):
-    return " ".join("/".join(option.opts + option.secondary_opts) for option in command.params)
+    return {"/".join(option.opts + option.secondary_opts) for option in command.params}
+
+
+def expected(module, name):
+    entry, added = NAMES[module][name], ADDED_NAMES.get(name)
+    if name in OPTIONAL_REFERENCE.get(module, ()):
+        entry = entry.replace("*, reference,", "*, reference=None,")
+    if added:
+        return f"{entry[:-1]}, {added})" if entry.startswith("(") else f"{entry} {added}"
+    return entry
 
 
 @pytest.mark.parametrize("module", [genomsi, binary, biopython], ids=lambda module: module.__name__)
-def test_the_python_names_are_those_released(module):
-    assert {name: describe(getattr(module, name)) for name in module.__all__} == NAMES[module.__name__]
+def test_the_python_names_are_those_released_or_added(module):
+    assert {name: describe(getattr(module, name)) for name in module.__all__} == {
+        name: expected(module.__name__, name) for name in NAMES[module.__name__]
+    }
 
 
-def test_the_commands_and_flags_are_those_released():
-    assert {name: flags(command) for name, command in cli.commands.items()} == COMMANDS
+def test_the_commands_and_flags_are_those_released_or_added():
+    assert {name: flags(command) for name, command in cli.commands.items()} == {
+        name: {*COMMANDS.get(name, "").split(), *ADDED_FLAGS.get(name, "").split()} for name in COMMANDS | ADDED_FLAGS
+    }

@@ -2,17 +2,17 @@
 
 import contextlib
 import copy
-import os
+import gc
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from genomsi.api.reference import Reference, load, path_of
+from genomsi.api.reference import Reference, path_of, reference_for
 from genomsi.archive.entries import Kind
-from genomsi.archive.opening import open_archive
-from genomsi.errors import InputError
+from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
+from genomsi.errors import InputError, UnknownNameError
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.records import Record, as_text, from_blocks, record_name
 from genomsi.formats.regions import parse_region, unknown_name
@@ -49,26 +49,38 @@ class SampleView:
         """Where the record starts and stops among all of the sample's bases."""
         return self.access.records.offsets[self.number_of(name) :][:2].tolist()
 
+    def fetch(self, reference: str | None, start: int | None, end: int | None, region: str | None) -> str:
+        if region is not None and (reference, start, end) == (None, None, None):
+            reference, start, end = parse_region(region, self.numbers)
+        elif reference is None or region is not None:
+            raise InputError("give either a record's name, with any start and end, or a region")
+        if (start or 0) < 0 or (end is not None and end < (start or 0)):
+            raise InputError(f"invalid coordinates: start {start}, end {end}")
+        first, stop = self.bounds(reference)
+        last = stop if end is None else min(first + int(end), stop)
+        return self.access.residues(first + int(start or 0), last).decode("latin-1")
+
 
 class Archive:
     """Random access to one sample of an archive; `genomsi.open` makes one. Safe across threads."""
 
     def __init__(
         self,
-        archive: PathLike,
-        reference: Reference | PathLike,
+        archive: ArchiveLike,
+        reference: Reference | PathLike | None,
         sample: str | None,
         uppercase: bool,
         threads: int | None,
     ) -> None:
-        require_one_pipe(os.fspath(archive), path_of(reference))
+        require_one_pipe(archive_path(archive), path_of(reference))
         with contextlib.ExitStack() as stack:
-            self._reader = stack.enter_context(open_archive(os.fspath(archive)))
+            self._reader = stack.enter_context(open_archive(archive))
             if sample is None:
                 self._reader.require_no_known_damage()
             number = None if sample is None else self._reader.find(sample)
             self._workers = stack.enter_context(Workers(threads))
-            self._decoder = Decoder(self._reader, load(reference, self._workers, None), self._workers, is_sparse=True)
+            loaded = reference_for(self._reader, reference, self._workers, None)
+            self._decoder = Decoder(self._reader, loaded, self._workers, is_sparse=True)
             self._uppercase = uppercase
             self._choose(0 if len(self._reader.samples) == 1 else number)
             self._resources = stack.pop_all()
@@ -141,15 +153,33 @@ class Archive:
         self, reference: str | None = None, start: int | None = None, end: int | None = None, region: str | None = None
     ) -> str:
         """A record's residues from `start` up to `end`, 0-based; or those of a samtools `region`, which is 1-based."""
-        if region is not None and (reference, start, end) == (None, None, None):
-            reference, start, end = parse_region(region, self._view.numbers)
-        elif reference is None or region is not None:
-            raise InputError("give either a record's name, with any start and end, or a region")
-        if (start or 0) < 0 or (end is not None and end < (start or 0)):
-            raise InputError(f"invalid coordinates: start {start}, end {end}")
-        first, stop = self._view.bounds(reference)
-        last = stop if end is None else min(first + int(end), stop)
-        return self._view.access.residues(first + int(start or 0), last).decode("latin-1")
+        return self._view.fetch(reference, start, end, region)
+
+    def _views(self) -> Iterator[tuple[str, SampleView]]:
+        """Each FASTA sample in turn. FASTQ samples are left out, since looking in one means decoding every title."""
+        self._require_open()
+        self._reader.require_sound_index()
+        for number, sample in enumerate(self._reader.samples):
+            self._require_open()
+            if sample.kind != Kind.FASTQ_READS:
+                yield sample.name, SampleView(self._decoder, number, self._uppercase)
+                gc.collect(1)  # a view's cache refers back to it, and holds whole blocks
+
+    def fetch_all(
+        self, reference: str | None = None, start: int | None = None, end: int | None = None, region: str | None = None
+    ) -> Iterator[tuple[str, str]]:
+        """As `fetch`, from every FASTA sample that has the record: each one's name and residues."""
+        is_found, missing = False, UnknownNameError(f"{self._reader.label} holds no FASTA sample")
+        for name, view in self._views():
+            try:
+                residues = view.fetch(reference, start, end, region)
+            except UnknownNameError as error:
+                missing = error
+            else:
+                is_found = True
+                yield name, residues
+        if not is_found:
+            raise missing
 
     def __getitem__(self, reference: str) -> str:
         return self.fetch(reference)
@@ -175,12 +205,15 @@ class Archive:
 
 
 def open(
-    archive: PathLike,
+    archive: ArchiveLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     sample: str | None = None,
     uppercase: bool = False,
     threads: int | None = None,
 ) -> Archive:
-    """Open an archive for reading. With several samples, name one here or `select` it later."""
+    """Open an archive for reading, from a path, a URL or a binary file.
+
+    With several samples, name one here or `select` it later. Without a `reference`, it is searched for.
+    """
     return Archive(archive, reference, sample, uppercase, threads)

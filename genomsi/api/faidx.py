@@ -3,29 +3,71 @@
 import warnings
 from collections.abc import Iterable, Iterator
 
-from genomsi.api.archive import Archive
-from genomsi.errors import GenomsiWarning
+from genomsi.api.archive import Archive, SampleView
+from genomsi.errors import GenomsiWarning, UnknownNameError, counted
 from genomsi.formats.records import wrapped
 from genomsi.formats.regions import Region, parse_region
 
 _CHUNK = 1 << 22
+_LINE_BREAKS = str.maketrans("\r\n", "__")  # a file name may have them, and a title may not
 
 
-def faidx_text(archive: Archive, regions: Iterable[str], bed: Iterable[Region], width: int | None) -> Iterator[bytes]:
+def _label(wanted: str | Region) -> str:
+    return wanted if isinstance(wanted, str) else f"{wanted.name}:{wanted.start + 1}-{wanted.end}"
+
+
+class _Stretch:
+    """A region within one sample."""
+
+    def __init__(self, view: SampleView, wanted: str | Region) -> None:
+        region = parse_region(wanted, view.numbers) if isinstance(wanted, str) else wanted
+        self._access, (self._first, stop) = view.access, view.bounds(region.name)
+        self.record_length = stop - self._first
+        self.overreaches = max(region.end or 0, region.start + 1) > self.record_length
+        self._start = self._first + region.start
+        self._end = stop if region.end is None else min(self._first + region.end, stop)
+
+    def text(self, title: str, width: int | None, own_widths: dict[int, int]) -> Iterator[bytes]:
+        """`own_widths` keeps those of the sample's records, by where they start."""
+        yield b">%b\n" % title.encode(errors="surrogateescape")
+        if self._start < self._end:
+            if not width and self._first not in own_widths:
+                own_widths[self._first] = self._access.line_width(self._first) or self.record_length
+            width = width or own_widths[self._first]
+            step = width * max(_CHUNK // width, 1)
+            for position in range(self._start, self._end, step):
+                yield wrapped(self._access.residues(position, min(position + step, self._end)), width)
+
+
+def faidx_text(archive: Archive, regions: Iterable[str | Region], width: int | None) -> Iterator[bytes]:
     """Lines are as long as the record's own unless `width` is given. A bad region is refused before any text."""
-    view = archive._view
-    wanted = [(text, parse_region(text, view.numbers)) for text in regions]
-    wanted += [(f"{region.name}:{region.start + 1}-{region.end}", region) for region in bed]
-    widths: dict[int, int] = {}
-    for label, region, (first, stop) in [(label, region, view.bounds(region.name)) for label, region in wanted]:
-        if first + max(region.end or 0, region.start + 1) > stop:
-            message = f"{label!r} reaches past the end of its record, which has {stop - first:,} bases"
+    own_widths: dict[int, int] = {}
+    for label, stretch in [(_label(wanted), _Stretch(archive._view, wanted)) for wanted in regions]:
+        if stretch.overreaches:
+            message = f"{label!r} reaches past the end of its record, which has {stretch.record_length:,} bases"
             warnings.warn(message, GenomsiWarning, stacklevel=2)
-        yield b">%b\n" % label.encode(errors="surrogateescape")
-        start, end = first + region.start, stop if region.end is None else min(first + region.end, stop)
-        if start < end:
-            if first not in widths:
-                widths[first] = width or view.access.line_width(first) or stop - first
-            step = widths[first] * max(_CHUNK // widths[first], 1)
-            for position in range(start, end, step):
-                yield wrapped(view.access.residues(position, min(position + step, end)), widths[first])
+        yield from stretch.text(label, width, own_widths)
+
+
+def all_samples_text(archive: Archive, regions: list[str | Region], width: int | None) -> Iterator[bytes]:
+    """Sample by sample, the regions whose records it has. One that no sample has is an error, after the others."""
+    missing = dict.fromkeys(regions, UnknownNameError("the archive holds no FASTA sample"))
+    overreaching = dict.fromkeys(regions, 0)
+    for name, view in archive._views():
+        own_widths: dict[int, int] = {}
+        for wanted in regions:
+            try:
+                stretch = _Stretch(view, wanted)
+            except UnknownNameError as error:
+                if wanted in missing:
+                    missing[wanted] = error
+                continue
+            missing.pop(wanted, None)
+            overreaching[wanted] += stretch.overreaches
+            yield from stretch.text(f"{name.translate(_LINE_BREAKS)} {_label(wanted)}", width, own_widths)
+    for wanted, count in overreaching.items():
+        if count:
+            message = f"{_label(wanted)!r} reaches past the end of its record in {counted(count, 'sample')}"
+            warnings.warn(message, GenomsiWarning, stacklevel=2)
+    if missing:
+        raise next(iter(missing.values()))

@@ -1,12 +1,18 @@
 """The reference, as callers hold it."""
 
+import contextlib
 import os
 from pathlib import Path
 
+from genomsi.archive.reader import ArchiveReader
+from genomsi.errors import ArchiveError, InputError
 from genomsi.formats.inputs import PathLike
-from genomsi.progress import Progress
+from genomsi.progress import Progress, log
+from genomsi.reference.finding import find_reference
 from genomsi.reference.loaded import LoadedReference, prepare
 from genomsi.workers import Workers
+
+_SAMPLES_ASKED_FOR_MASK = 16  # so that a large index need not be read
 
 
 class Reference:
@@ -20,16 +26,32 @@ class Reference:
         return f"Reference({self._loaded.path!r})"
 
 
-def path_of(reference: Reference | PathLike) -> str:
-    return reference._loaded.path if isinstance(reference, Reference) else os.fspath(reference)
+def path_of(reference: Reference | PathLike | None) -> str:
+    """Empty for one that is still to be found."""
+    return reference._loaded.path if isinstance(reference, Reference) else os.fspath(reference or "")
 
 
 def load(reference: Reference | PathLike, workers: Workers, progress: Progress | None) -> LoadedReference:
-    return (
-        reference._loaded
-        if isinstance(reference, Reference)
-        else LoadedReference(os.fspath(reference), workers, progress)
-    )
+    if isinstance(reference, Reference):
+        return reference._loaded
+    if not reference:
+        raise InputError("give the path of a reference")
+    return LoadedReference(os.fspath(reference), workers, progress)
+
+
+def reference_for(
+    reader: ArchiveReader, given: Reference | PathLike | None, workers: Workers, progress: Progress | None
+) -> LoadedReference:
+    """The reference with which to read an archive: the one given, or else the one that a search finds."""
+    if given is not None:
+        return load(given, workers, progress)
+    mask_digest = None
+    with contextlib.suppress(ArchiveError):  # damage is for the caller to report
+        masks = (sample.mask_digest for sample in reader.samples[:_SAMPLES_ASKED_FOR_MASK])
+        mask_digest = next(filter(None, masks), None)
+    found = find_reference(reader.identity, mask_digest, reader.label, workers, progress)
+    log.info("using the reference %s", found.path)
+    return found
 
 
 def index(

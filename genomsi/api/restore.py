@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.opening import open_archive
+from genomsi.api.reference import Reference, path_of, reference_for
+from genomsi.archive.entries import Encoding
+from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.arrays import Bytes
 from genomsi.errors import GenomsiWarning, InputError
+from genomsi.formats import utf16
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.sinks import write_text
 from genomsi.outputs import Outputs, made_directory
@@ -34,11 +36,18 @@ def _metered(blocks: Iterable[tuple[object, Bytes]], meter: Meter) -> Iterator[B
         meter.advance(len(text))
 
 
+def _as_saved(reader: ArchiveReader, sample: int, texts: Iterator[Bytes]) -> Iterable[Bytes | bytes]:
+    entry = reader.samples[sample]
+    if entry.encoding == Encoding.BYTES:
+        return texts
+    return utf16.from_utf8(texts, entry.encoding.name, f"{reader.label}: sample {entry.name!r}")
+
+
 def decompress(
-    archive: PathLike,
+    archive: ArchiveLike,
     output: PathLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     samples: str | Iterable[str] | None = None,
     as_directory: bool | None = None,
     uppercase: bool = False,
@@ -54,9 +63,9 @@ def decompress(
     .bz2, .xz or .zst, or `-` for standard output. `uppercase` drops the case, and so needs no particular soft-masking
     of the reference. `repair` reads a damaged archive where single changed bytes explain the damage.
     """
-    source, target = os.fspath(archive), os.fspath(output)
+    source, target = archive_path(archive), os.fspath(output)
     require_one_pipe(source, path_of(reference))
-    with open_archive(source) as reader, Workers(threads) as workers, contextlib.ExitStack() as stack:
+    with open_archive(archive) as reader, Workers(threads) as workers, contextlib.ExitStack() as stack:
         chosen = _chosen(reader, samples)
         if samples is None and (reader.samples.is_incomplete or not repair):
             reader.require_sound_index()
@@ -69,16 +78,18 @@ def decompress(
         ]
         if as_directory:
             stack.enter_context(made_directory(target))
-        outputs = stack.enter_context(Outputs(paths, [source, path_of(reference)], force, streams=not as_directory))
-        decoder = Decoder(reader, load(reference, workers, progress), workers)
+        outputs = stack.enter_context(Outputs(paths, [source, path_of(reference)], force, follow=not as_directory))
+        decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
+        outputs.protect([decoder.reference.path])
         if not repair:
             require_intact(decoder, None if samples is None else chosen)
         for sample in () if uppercase else chosen:
             decoder.require_mask(sample)
         meter = Meter(progress, "restoring", sum(reader.samples[sample].size for sample in chosen))
-        for (_, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
+        for (sample, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
+            texts = _as_saved(reader, sample, _metered(blocks, meter))
             with outputs.open(path) as file:
-                write_text(file, "" if as_directory else path, _metered(blocks, meter), workers)
+                write_text(file, "" if as_directory else path, texts, workers)
         if reader.damage or reader.was_repaired:
             message = f"{reader.label} is damaged, though what was restored is sound; make a new archive"
             warnings.warn(message, GenomsiWarning, stacklevel=2)
@@ -86,12 +97,16 @@ def decompress(
 
 
 def verify(
-    archive: PathLike, *, reference: Reference | PathLike, threads: int | None = None, progress: Progress | None = None
+    archive: ArchiveLike,
+    *,
+    reference: Reference | PathLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> ArchiveInfo:
     """Decode every sample and compare it with its original's digest. An `ArchiveError` names what is damaged."""
-    require_one_pipe(os.fspath(archive), path_of(reference))
-    with open_archive(os.fspath(archive)) as reader, Workers(threads) as workers:
-        decoder = Decoder(reader, load(reference, workers, progress), workers)
+    require_one_pipe(archive_path(archive), path_of(reference))
+    with open_archive(archive) as reader, Workers(threads) as workers:
+        decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
         reader.samples.read_all()
         meter = Meter(progress, "verifying", sum(sample.size for sample in reader.samples))
         verify_samples(decoder, range(len(reader.samples)), meter)

@@ -5,18 +5,21 @@ import os
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.entries import is_plain_file_name, sample_name
+from genomsi.api.reference import Reference, load, path_of, reference_for
+from genomsi.api.samples import NameBy, SampleFiles, require_distinct
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
+from genomsi.archive.remote import is_url
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.errors import InputError
-from genomsi.formats.inputs import PathLike, TextInput, open_text, require_one_pipe, restored_name, stored_size
+from genomsi.formats.changes import WatchedFile
+from genomsi.formats.inputs import PathLike, TextInput, require_one_pipe
 from genomsi.formats.records import as_stream
 from genomsi.outputs import Outputs
 from genomsi.pipeline.writing import Job, NewSample, add_samples, copy_for_append, locked, merge_into
 from genomsi.progress import Progress
+from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
 
 
@@ -27,45 +30,35 @@ def _paths(given: PathLike | Iterable[PathLike], what: str) -> list[str]:
     return [os.fspath(item) for item in items]
 
 
-def _require_distinct(origins: Iterable[tuple[str, str]]) -> None:
-    """Refuse two samples of one name. Each comes as its file name and where it is from."""
-    seen: dict[str, str] = {}
-    for file_name, origin in origins:
-        name = sample_name(file_name)
-        if not is_plain_file_name(file_name):
-            raise InputError(f"{origin} cannot be stored under the name {file_name!r}")
-        if name in seen:
-            raise InputError(f"two samples would be named {name!r}, from {seen[name]} and from {origin}; rename one")
-        seen[name] = origin
-
-
-def _from_files(paths: list[str], reference: Reference | PathLike) -> list[NewSample]:
-    """Look at every file first, so that a mistake in the last does not show after hours of work."""
-    require_one_pipe(*paths, path_of(reference))
-    for path in paths:
-        if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
-            with open_text(path):
-                pass
-    _require_distinct((restored_name(path), path) for path in paths)
-    return [NewSample(restored_name(path), partial(open_text, path), stored_size(path)) for path in paths]
+def _require_same_reference(given: Reference | PathLike | None, loaded: LoadedReference) -> None:
+    if not isinstance(given, Reference):  # which serves without its file
+        loaded.require_unchanged()
 
 
 def _create(
     archive: PathLike,
     inputs: list[str],
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None,
     fill: Callable[[ArchiveWriter, str, Job], None],
     threads: int | None,
     force: bool,
     verify: bool,
     progress: Progress | None,
+    resolve: Callable[..., LoadedReference] = load,
 ) -> ArchiveInfo:
     path = os.fspath(archive)
     with Outputs([path], [*inputs, path_of(reference)], force, durable=True) as outputs, Workers(threads) as workers:
-        job = Job(load(reference, workers, progress), workers, verify, progress)
+        job = Job(resolve(reference, workers, progress), workers, verify, progress)
+        outputs.protect([job.reference.path])
         with outputs.open(path, seekable=True) as file:
             fill(ArchiveWriter.create(file, job.reference.identity), path, job)
+            _require_same_reference(reference, job.reference)
             return summarise(ArchiveReader(file, path))
+
+
+def _add_files(files: SampleFiles, writer: ArchiveWriter, label: str, job: Job) -> None:
+    add_samples(files.new_samples(), writer, label, job)
+    files.require_unchanged()
 
 
 def compress(
@@ -77,15 +70,19 @@ def compress(
     force: bool = False,
     verify: bool = True,
     progress: Progress | None = None,
+    names: str | Iterable[str | None] | None = None,
+    name_by: NameBy = "file",
 ) -> ArchiveInfo:
     """Store FASTA or FASTQ files in a new archive, each coded against the reference and the ones before it.
 
     `-` is standard input or output. The archive appears only once it is complete and, with `verify`, has been decoded
-    and found equal to the input. `force` replaces an existing one.
+    and found equal to the input. `force` replaces an existing one. `names` has a name for each sample, in order; one
+    without is named after its file or its folder, as `name_by` says.
     """
     paths = _paths(samples, "samples")
-    fill = partial(add_samples, _from_files(paths, reference))
-    return _create(archive, paths, reference, fill, threads, force, verify, progress)
+    require_one_pipe(*paths, path_of(reference))
+    with SampleFiles(paths, names, name_by) as files:
+        return _create(archive, paths, reference, partial(_add_files, files), threads, force, verify, progress)
 
 
 def compress_records(
@@ -102,8 +99,8 @@ def compress_records(
     """Like `compress`, for one sample of `Record`s or (title, sequence[, qualities]) tuples, read as they come."""
     source = TextInput(as_stream(records), f"sample {name!r}")
     file_name = name + (".fq" if source.is_fastq else ".fa")
-    _require_distinct([(file_name if name else "", "the records")])
-    fill = partial(add_samples, [NewSample(file_name, lambda: contextlib.nullcontext(source), None)])
+    require_distinct([(file_name if name else "", "the records")])
+    fill = partial(add_samples, [NewSample(lambda: contextlib.nullcontext((file_name, source)), None)])
     return _create(archive, [], reference, fill, threads, force, verify, progress)
 
 
@@ -111,45 +108,69 @@ def append(
     samples: PathLike | Iterable[PathLike],
     archive: PathLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     threads: int | None = None,
     verify: bool = True,
     progress: Progress | None = None,
+    names: str | Iterable[str | None] | None = None,
+    name_by: NameBy = "file",
 ) -> ArchiveInfo:
     """Add files to an archive without recoding what it holds. It changes in one step, and appends take turns."""
     paths, label = _paths(samples, "samples"), os.fspath(archive)
-    new = _from_files(paths, reference)
-    if label == "-":
+    require_one_pipe(*paths, path_of(reference))
+    if label == "-" or is_url(label):
         raise InputError("append needs an archive that is a file")
     path = os.path.realpath(label) if os.path.islink(label) else label
-    with locked(path) as original, Workers(threads) as workers:
-        reader = ArchiveReader(original, label)
-        stored = [(sample.file_name, label) for sample in reader.samples]
-        _require_distinct(stored + [(sample.file_name, origin) for sample, origin in zip(new, paths, strict=True)])
-        job = Job(load(reference, workers, progress), workers, verify, progress)
+    with SampleFiles(paths, names, name_by) as files, locked(path) as original, Workers(threads) as workers:
+        watched, reader = _WatchedArchive(label), ArchiveReader(original, label)
+        files.require_distinct_from([(sample.file_name, label) for sample in reader.samples])
+        job = Job(reference_for(reader, reference, workers, progress), workers, verify, progress)
         with Outputs([path], [], force=True, durable=True) as outputs, outputs.open(path) as file:
-            add_samples(new, copy_for_append(reader, original, file, job), label, job)
+            _add_files(files, copy_for_append(reader, original, file, job), label, job)
+            _require_same_reference(reference, job.reference)
+            watched.require_unchanged()  # by a program that ignores the lock
             return summarise(ArchiveReader(file, label))
+
+
+class _WatchedArchive:
+    def __init__(self, path: str) -> None:
+        self._file = WatchedFile(path)
+        self.samples = self._listing()
+
+    def _listing(self) -> list[tuple[str, int, int]]:
+        """Each sample's file name, size and digest."""
+        with open_archive(self._file.path) as reader:
+            reader.require_sound_index()
+            return [(sample.file_name, sample.size, sample.digest) for sample in reader.samples]
+
+    def require_unchanged(self) -> None:
+        self._file.require_unchanged(lambda: self._listing() == self.samples)
 
 
 def merge(
     archives: Iterable[PathLike],
     output: PathLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     threads: int | None = None,
     force: bool = False,
     verify: bool = True,
     progress: Progress | None = None,
 ) -> ArchiveInfo:
     """Join archives of one reference into a cohort-coded one, without aligning to the reference again."""
-    paths, origins, size = _paths(archives, "archives"), [], 0
+    paths = _paths(archives, "archives")
     for path in paths:
         if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
             raise InputError(f"merge needs archives that are files, and {path} is not")
-        with open_archive(path) as reader:
-            reader.require_sound_index()
-            origins += [(sample.file_name, path) for sample in reader.samples]
-            size += sum(sample.size for sample in reader.samples)
-    _require_distinct(origins)
-    return _create(output, paths, reference, partial(merge_into, paths, size), threads, force, verify, progress)
+    sources = list(map(_WatchedArchive, paths))
+    require_distinct((name, path) for path, source in zip(paths, sources, strict=True) for name, _, _ in source.samples)
+
+    def fill(writer: ArchiveWriter, label: str, job: Job) -> None:
+        try:
+            merge_into(paths, sum(size for source in sources for _, size, _ in source.samples), writer, label, job)
+        finally:  # a change also explains an error
+            for source in sources:
+                source.require_unchanged()
+
+    with open_archive(paths[0]) as first:
+        return _create(output, paths, reference, fill, threads, force, verify, progress, partial(reference_for, first))

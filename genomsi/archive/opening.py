@@ -1,22 +1,52 @@
 """Opening an archive, wherever it is."""
 
 import contextlib
+import io
+import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
+from typing import IO, TypeAlias
 
+from genomsi.archive.positional import BorrowedFile
 from genomsi.archive.reader import ArchiveReader
-from genomsi.formats.inputs import open_binary
+from genomsi.archive.remote import RemoteFile, is_url
+from genomsi.errors import InputError
+from genomsi.formats.inputs import PathLike, label_of, open_input
+
+# A path, a URL, `-` for standard input, or an open binary file.
+ArchiveLike: TypeAlias = PathLike | IO[bytes]
+
+
+def archive_path(archive: ArchiveLike) -> str:
+    """Empty for an open file that has no name."""
+    if isinstance(archive, str | os.PathLike):
+        return os.fspath(archive)
+    name = getattr(archive, "name", None)
+    return name if isinstance(name, str) else ""
 
 
 @contextlib.contextmanager
-def open_archive(path: str) -> Iterator[ArchiveReader]:
-    """Open an archive; `-` is standard input. A pipe is copied to a temporary file, since reading needs to seek."""
+def open_archive(archive: ArchiveLike) -> Iterator[ArchiveReader]:
+    """A pipe is copied to a temporary file, since reading needs to seek."""
+    path = archive_path(archive)
+    label = label_of(path) or "the archive"
     with contextlib.ExitStack() as stack:
-        file = sys.stdin.buffer if path == "-" else stack.enter_context(open_binary(path))
+        if not isinstance(archive, str | os.PathLike):
+            if isinstance(archive, io.TextIOBase) or not hasattr(archive, "seekable") or archive.closed:
+                raise InputError("an archive must be a path, a URL or a file that is open in binary mode")
+            file = archive
+        elif is_url(path):
+            remote = stack.enter_context(contextlib.closing(RemoteFile(path)))
+            yield ArchiveReader(remote, remote.label)
+            return
+        else:
+            file = stack.enter_context(open_input(path))
         if not file.seekable():
             pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, file)
             file.flush()
-        yield ArchiveReader(file, "standard input" if path == "-" else path)
+        if file is archive:
+            yield ArchiveReader(stack.enter_context(contextlib.closing(BorrowedFile(file, label))), label)
+        else:
+            yield ArchiveReader(file, label)

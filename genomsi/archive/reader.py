@@ -1,11 +1,11 @@
 """Reading the container. Damage is noted and, where one byte explains it, read around; callers decide what to allow."""
 
-import os
 from typing import IO
 
 from genomsi.archive.entries import BlockEntry, BlockId, Identity
 from genomsi.archive.frames import HEADER_PREFIX, MAGIC, Frame, FrameReader
 from genomsi.archive.index import Index
+from genomsi.archive.positional import DiskFile, PositionalFile
 from genomsi.archive.versions import CONTAINERS
 from genomsi.errors import ArchiveError
 from genomsi.formats.regions import unknown_name
@@ -20,9 +20,9 @@ _NO_STREAMS = dict.fromkeys(Stream, b"")
 class ArchiveReader:
     """Safe across threads."""
 
-    def __init__(self, file: IO[bytes], label: str) -> None:
-        self.label, self._file = label, file
-        self.size = os.fstat(file.fileno()).st_size
+    def __init__(self, file: IO[bytes] | PositionalFile, label: str) -> None:
+        self.label, self._file = label, file if isinstance(file, PositionalFile) else DiskFile(file, label)
+        self.size = self._file.size
         self.was_repaired = False
         frames = FrameReader(self.read, self.size)
         try:
@@ -47,10 +47,7 @@ class ArchiveReader:
         return self.samples.damage
 
     def read(self, offset: int, size: int) -> bytes:
-        try:
-            return os.pread(self._file.fileno(), min(size, self.size - offset), offset) if offset < self.size else b""
-        except OSError as error:
-            raise ArchiveError(f"{self.label}: {error.strerror}") from error
+        return self._file.read_at(offset, min(size, self.size - offset)) if 0 <= offset < self.size else b""
 
     def _read_header(self, frames: FrameReader) -> tuple[Frame, list[str]]:
         found = self.read(0, HEADER_PREFIX)

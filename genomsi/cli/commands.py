@@ -8,34 +8,43 @@ from typing import Any
 import click
 
 import genomsi
+from genomsi.cli.options import (
+    Group,
+    archive_output_option,
+    force_option,
+    name_by_option,
+    name_option,
+    reference_option,
+    sample_list_option,
+    samples_option,
+    threads_option,
+    uppercase_option,
+    verify_option,
+)
 from genomsi.cli.report import headline, report
 from genomsi.cli.terminal import progress_bar, say
-from genomsi.formats.regions import read_bed, read_path_list
+from genomsi.errors import counted
+from genomsi.formats.lists import Listed, read_list
+from genomsi.formats.regions import Region, read_bed
 from genomsi.outputs import Outputs
 
-reference_option = click.option(
-    "-r", "--reference", required=True, metavar="REF", help="The reference genome, as FASTA."
-)
-threads_option = click.option(
-    "-t", "--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores, up to 8."
-)
-force_option = click.option("-f", "--force", is_flag=True, help="Replace an existing output.")
-verify_option = click.option(
-    "--verify/--no-verify", default=True, help="Decode and compare before finishing. Default: on."
-)
-list_option = click.option("-l", "--list", "list_file", metavar="FILE", help="Also take paths from FILE, one a line.")
-archive_output_option = click.option("-o", "--output", required=True, metavar="OUT.msi", help="The archive to write.")
-uppercase_option = click.option("--uppercase", is_flag=True, help="Drop the case; any soft-masking of REF then serves.")
-samples_option = click.option(
-    "-s", "--sample", "samples", multiple=True, metavar="NAME", help="Only this sample; may be repeated."
-)
 
-
-def _with_listed(paths: tuple[str, ...], list_file: str | None, what: str) -> list[str]:
-    everything = [*paths, *(read_path_list(list_file) if list_file else ())]
+def _with_listed(paths: tuple[str, ...], list_file: str | None, what: str) -> list[Listed]:
+    everything = [*map(Listed, paths), *(read_list(list_file) if list_file else ())]
     if not everything:
         raise click.UsageError(f"Give at least one {what}.")
     return everything
+
+
+def _paths_and_names(
+    samples: tuple[str, ...], list_file: str | None, names: tuple[str, ...]
+) -> tuple[list[str], list[str | None]]:
+    """Each --name goes to the next sample that has none from the list."""
+    entries, remaining = _with_listed(samples, list_file, "SAMPLE"), iter(names)
+    unnamed = sum(entry.name is None for entry in entries)
+    if names and len(names) != unnamed:
+        raise click.UsageError(f"Got {counted(len(names), 'name')} for {counted(unnamed, 'sample')}; give one each.")
+    return [path for path, _ in entries], [next(remaining, None) if name is None else name for _, name in entries]
 
 
 def _guard_output(output: str, list_file: str | None) -> None:
@@ -49,26 +58,29 @@ def _announce(archive: str, info: "genomsi.ArchiveInfo") -> None:
         say(f"{archive}: {headline(info)}")
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(genomsi.__version__, prog_name="genomsi")
 def cli() -> None:
     """Store genomes (FASTA) and reads (FASTQ) losslessly, as edits against a reference.
 
     Inputs may be plain, gzip, BGZF, bzip2, xz or zstd. `-` is standard input or output.
+    An archive to read may be a URL.
     """
 
 
 @cli.command()
 @click.argument("samples", nargs=-1, metavar="SAMPLE...")
-@reference_option
+@click.option("-r", "--reference", required=True, metavar="REF", help="The reference genome, as FASTA or 2bit.")
 @archive_output_option
-@list_option
+@sample_list_option
+@name_option
+@name_by_option
 @threads_option
 @force_option
 @verify_option
 def compress(samples: tuple[str, ...], output: str, list_file: str | None, **options: Any) -> None:
     """Store samples in a new archive."""
-    paths = _with_listed(samples, list_file, "SAMPLE")
+    paths, options["names"] = _paths_and_names(samples, list_file, options["names"])
     _guard_output(output, list_file)
     with progress_bar() as progress:
         info = genomsi.compress(paths, output, progress=progress, **options)
@@ -79,12 +91,14 @@ def compress(samples: tuple[str, ...], output: str, list_file: str | None, **opt
 @click.argument("archive")
 @click.argument("samples", nargs=-1, metavar="SAMPLE...")
 @reference_option
-@list_option
+@sample_list_option
+@name_option
+@name_by_option
 @threads_option
 @verify_option
 def append(archive: str, samples: tuple[str, ...], list_file: str | None, **options: Any) -> None:
     """Add samples to an archive."""
-    paths = _with_listed(samples, list_file, "SAMPLE")
+    paths, options["names"] = _paths_and_names(samples, list_file, options["names"])
     with progress_bar() as progress:
         info = genomsi.append(paths, archive, progress=progress, **options)
     _announce(archive, info)
@@ -94,13 +108,16 @@ def append(archive: str, samples: tuple[str, ...], list_file: str | None, **opti
 @click.argument("archives", nargs=-1, metavar="ARCHIVE...")
 @reference_option
 @archive_output_option
-@list_option
+@click.option("-l", "--list", "list_file", metavar="FILE", help="Also take paths from FILE, one a line.")
 @threads_option
 @force_option
 @verify_option
 def merge(archives: tuple[str, ...], output: str, list_file: str | None, **options: Any) -> None:
     """Join archives into one cohort, without aligning again."""
-    paths = _with_listed(archives, list_file, "ARCHIVE")
+    entries = _with_listed(archives, list_file, "ARCHIVE")
+    if any(name is not None for _, name in entries):
+        raise genomsi.InputError(f"{list_file} has names, but merge keeps those of the samples; list only paths")
+    paths = [path for path, _ in entries]
     _guard_output(output, list_file)
     with progress_bar() as progress:
         info = genomsi.merge(paths, output, progress=progress, **options)
@@ -143,14 +160,15 @@ def verify(archive: str, **options: Any) -> None:
 
 @cli.command()
 @click.argument("archive")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every sample.")
+@click.option("--all", "show_all", is_flag=True, help="List every sample, however many there are.")
 @click.option("--plot", metavar="OUT.png", help="Also draw edit density and where the bytes went.")
 @click.option("-r", "--reference", metavar="REF", help="With --plot: draw the exact density, not the stored estimate.")
 @force_option
-def info(archive: str, as_json: bool, plot: str | None, reference: str | None, force: bool) -> None:
+def info(archive: str, as_json: bool, show_all: bool, plot: str | None, reference: str | None, force: bool) -> None:
     """Show an archive's samples and streams; needs no reference."""
     summary = genomsi.plot(archive, plot, reference=reference, force=force) if plot else genomsi.info(archive)
-    click.echo(json.dumps(dataclasses.asdict(summary), indent=2) if as_json else report(summary))
+    click.echo(json.dumps(dataclasses.asdict(summary), indent=2) if as_json else report(summary, show_all))
 
 
 @cli.command()
@@ -168,23 +186,28 @@ def index(reference: str, **options: Any) -> None:
 @click.argument("regions", nargs=-1, metavar="REGION...")
 @reference_option
 @click.option("-s", "--sample", metavar="NAME", help="The sample to read, if there are several.")
+@click.option("--all-samples", is_flag=True, help="Read every sample that has the record, and title it by its name.")
 @click.option("--bed", metavar="FILE", help="Also take regions from a BED file.")
 @click.option("-n", "--length", type=click.IntRange(1), metavar="N", help="Bases a line. Default: as in the original.")
 @uppercase_option
 @threads_option
-def get(archive: str, regions: tuple[str, ...], bed: str | None, length: int | None, **options: Any) -> None:
+def get(
+    archive: str, regions: tuple[str, ...], bed: str | None, length: int | None, all_samples: bool, **options: Any
+) -> None:
     """Print regions such as chr1:1,000-2,000, as samtools faidx does."""
-    from genomsi.api.faidx import faidx_text
+    from genomsi.api.faidx import all_samples_text, faidx_text
 
     if not regions and not bed:
         raise click.UsageError("Give at least one REGION, or --bed FILE.")
-    listed = read_bed(bed) if bed else []
+    if all_samples and options["sample"] is not None:
+        raise click.UsageError("Give either --sample or --all-samples.")
+    wanted: list[str | Region] = [*regions, *(read_bed(bed) if bed else ())]
     with (
         Outputs(["-"], [archive], force=False) as outputs,
         genomsi.open(archive, **options) as opened,
         outputs.open("-") as out,
     ):
-        out.writelines(faidx_text(opened, regions, listed, length))
+        out.writelines((all_samples_text if all_samples else faidx_text)(opened, wanted, length))
 
 
 @cli.command()

@@ -1,8 +1,16 @@
 """An archive's description as text."""
 
-from genomsi.archive.summary import ArchiveInfo, stream_sizes
+import heapq
+from collections.abc import Sequence
+
+from genomsi.archive.summary import ArchiveInfo, SampleInfo, stream_sizes
 from genomsi.cli.terminal import printable
 from genomsi.errors import counted
+
+_MOST_LISTED, _COSTLIEST = 20, 10
+_HEADINGS = (
+    "sample", "format", "records", "bases", "aligned", "substitutions", "insertions", "deletions", "bytes", "bits/base"
+)  # fmt: skip
 
 
 def _table(rows: list[tuple[str, ...]]) -> list[str]:
@@ -16,29 +24,33 @@ def headline(info: ArchiveInfo) -> str:
     return f"{samples}, {info.original_bytes:,} bytes stored in {info.stored_bytes:,}: ratio {ratio:,.1f}"
 
 
-def report(info: ArchiveInfo) -> str:
+def _row(name: str, samples: Sequence[SampleInfo]) -> tuple[str, ...]:
+    """For one sample, or the totals of several."""
+
+    def total(field: str) -> int:
+        return sum(getattr(sample, field) for sample in samples)
+
+    bases = total("bases")
+    return (
+        printable(name),
+        "+".join(sorted({sample.format for sample in samples})),
+        *(f"{total(field):,}" for field in ("records", "bases")),
+        f"{total('aligned_bases') / bases:.1%}" if bases else "-",
+        *(f"{total(field):,}" for field in ("substitutions", "insertions", "deletions", "stored_bytes")),
+        f"{8 * total('stored_bytes') / bases if bases else 0:.4f}",
+    )
+
+
+def _sample_table(samples: Sequence[SampleInfo], show_all: bool) -> list[str]:
+    is_cut = len(samples) > _MOST_LISTED and not show_all
+    shown = heapq.nlargest(_COSTLIEST, samples, lambda sample: sample.stored_bytes) if is_cut else samples
+    totals = [_row(f"all {len(samples):,}", samples)] * (len(samples) > 1)
+    note = [f"These are the {_COSTLIEST} samples that take the most bytes; --all lists every one."] * is_cut
+    return _table([_HEADINGS, *(_row(sample.name, [sample]) for sample in shown), *totals]) + note
+
+
+def report(info: ArchiveInfo, show_all: bool) -> str:
     reference = info.reference
-    samples: list[tuple[str, ...]] = [
-        (
-            "sample",
-            "format",
-            "records",
-            "bases",
-            "aligned",
-            "substitutions",
-            "insertions",
-            "deletions",
-            "bytes",
-            "bits/base",
-        )
-    ]
-    for sample in info.samples:
-        aligned = f"{sample.aligned_bases / sample.bases:.1%}" if sample.bases else "-"
-        sizes = (f"{count:,}" for count in (sample.records, sample.bases))
-        counts = (
-            f"{count:,}" for count in (sample.substitutions, sample.insertions, sample.deletions, sample.stored_bytes)
-        )
-        samples.append((printable(sample.name), sample.format, *sizes, aligned, *counts, f"{sample.bits_per_base:.4f}"))
     shares = [(name, f"{size:,}", f"{size / info.stored_bytes:.1%}") for name, size in stream_sizes(info)]
     return "\n".join(
         [
@@ -46,7 +58,7 @@ def report(info: ArchiveInfo) -> str:
             f"reference {printable(reference.file_name)}: {counted(reference.records, 'record')}, "
             f"{counted(reference.bases, 'base')}, digest {reference.digest}",
             "",
-            *_table(samples),
+            *_sample_table(info.samples, show_all),
             "",
             *_table([("stream", "bytes", "share"), *shares]),
         ]

@@ -4,27 +4,60 @@ import bz2
 import io
 import lzma
 import re
+import warnings
 from collections.abc import Callable
 from typing import IO, Any
 
-from genomsi.errors import InputError
+from genomsi.errors import GenomsiWarning, InputError
+from genomsi.formats.chunks import CHUNK_BYTES
 
-_MAGICS = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst", b"P*M\x18": "zst"}
+_MAGICS = {
+    "gz": re.compile(rb"\x1f\x8b"),
+    "bz2": re.compile(rb"BZh"),
+    "xz": re.compile(rb"\xfd7zXZ\0"),
+    "zst": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),  # or a skippable frame
+}
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bz2": bz2.BZ2Decompressor,
     "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
 }
-_CHUNK = 1 << 20
 _BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
-_BGZF_BLOCK = 1 << 16
+_BGZF_HEADER_BYTES, _BGZF_EMPTY_BYTES, _BGZF_BLOCK = 18, 28, 1 << 16
+_MOST_PADDING = 64  # zero bytes at the end that raise no doubt
+
+
+class _BgzfBlocks:
+    """Follows a gzip file from block to block while it is BGZF, since a gzip reader skips zeros where one should be."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._next_block, self._header, self._is_bgzf, self._last_size = label, 0, b"", True, 0
+
+    def follow(self, data: memoryview, position: int) -> None:
+        while self._is_bgzf and (start := self._next_block + len(self._header) - position) < len(data):
+            self._header += data[start : start + _BGZF_HEADER_BYTES - len(self._header)]
+            if self._header[0] == 0:
+                raise InputError(
+                    f"{self._label}: the BGZF file is damaged: at byte {self._next_block:,} it has zeros for a block"
+                )
+            if header := _BGZF_HEADER.match(self._header):
+                self._last_size, self._header = int.from_bytes(header[1], "little") + 1, b""
+                self._next_block += self._last_size
+            elif len(self._header) == _BGZF_HEADER_BYTES:
+                self._is_bgzf = False
+
+    @property
+    def lacks_end_marker(self) -> bool:
+        """A whole BGZF file ends in an empty block; one that was cut between blocks is still valid gzip."""
+        return self._is_bgzf and self._last_size > _BGZF_EMPTY_BYTES
 
 
 class _Stored(io.RawIOBase):
     """The file as stored, with the bytes already read from it put back in front."""
 
-    def __init__(self, head: bytes, rest: Any, label: str) -> None:
-        self._head, self._rest, self._label = head, rest, label
-        self.bytes_read, self.tail = 0, b"" if head.startswith(b"\x1f\x8b") else None
+    def __init__(self, head: bytes, rest: Any, label: str, compression: str | None) -> None:
+        self._head, self._rest, self._label, self._compression = head, rest, label, compression
+        self.position = self.final_zeros = 0
+        self.bgzf = _BgzfBlocks(label) if compression == "gz" else None
 
     def readable(self) -> bool:
         return True
@@ -35,9 +68,13 @@ class _Stored(io.RawIOBase):
             buffer[:count], self._head = self._head[:count], self._head[count:]
         else:
             count = _reading(self._label, lambda: self._rest.readinto(buffer))
-        self.bytes_read += count
-        if self.tail is not None:
-            self.tail = self.tail[-_BGZF_BLOCK:] + bytes(buffer[:count])
+        if count and self._compression:
+            data = memoryview(buffer)[:count]
+            zeros = 0 if data[-1] else count - len(bytes(data).rstrip(b"\0"))
+            self.final_zeros = zeros + self.final_zeros * (zeros == count)
+            if self.bgzf:
+                self.bgzf.follow(data, self.position)
+        self.position += count
         return count
 
 
@@ -53,12 +90,12 @@ class _Streams(io.RawIOBase):
             data = b""
             if self._decompressor.eof:
                 data = self._decompressor.unused_data.lstrip(b"\0")
-                while not data and (chunk := self._stored.read(_CHUNK)):
+                while not data and (chunk := self._stored.read(CHUNK_BYTES)):
                     data = chunk.lstrip(b"\0")
                 if not data:
                     return 0
                 self._decompressor = self._new_decompressor()
-            elif self._decompressor.needs_input and not (data := self._stored.read(_CHUNK)):
+            elif self._decompressor.needs_input and not (data := self._stored.read(CHUNK_BYTES)):
                 raise EOFError
             plain = self._decompressor.decompress(data, len(buffer))
         buffer[: len(plain)] = plain
@@ -74,20 +111,14 @@ def _reading(label: str, read: Callable[[], Any]) -> Any:
         raise InputError(f"{label}: {error.strerror}") from error
 
 
-def _ends_in_bgzf_data(tail: bytes) -> bool:
-    """A whole BGZF file ends in an empty block; one that was cut between blocks is still valid gzip."""
-    ends = (header.start() + int.from_bytes(header[1], "little") + 1 for header in _BGZF_HEADER.finditer(tail))
-    return len(tail) in ends and any(tail[-4:])
-
-
 class PlainBytes:
     """What a file holds once any compression is undone."""
 
     def __init__(self, stream: IO[bytes], label: str) -> None:
         head = _reading(label, lambda: stream.read(8))
-        self._label, self._stored = label, _Stored(head, stream, label)
+        compression = next((name for name, magic in _MAGICS.items() if magic.match(head)), None)
+        self._label, self._stored, self._counted = label, _Stored(head, stream, label, compression), 0
         self._plain: Any = self._stored
-        compression = next((name for magic, name in _MAGICS.items() if head.startswith(magic)), None)
         if compression in _DECOMPRESSORS:
             self._plain = _Streams(self._stored, _DECOMPRESSORS[compression])
         elif compression:
@@ -97,22 +128,27 @@ class PlainBytes:
 
     def newly_read(self) -> int:
         """Bytes of the file, as stored, read since the last call."""
-        count, self._stored.bytes_read = self._stored.bytes_read, 0
+        count, self._counted = self._stored.position - self._counted, self._stored.position
         return count
 
     def readinto(self, buffer: memoryview) -> int:
         if self._plain is self._stored:
             return self._stored.readinto(buffer)
         try:
-            count = self._plain.readinto(buffer)
+            return self._plain.readinto(buffer)
         except (InputError, MemoryError):
             raise
         except EOFError as error:
             raise InputError(f"{self._label}: the compressed file is cut off") from error
         except Exception as error:  # each library has an error class of its own
             raise InputError(f"{self._label}: the compressed data is damaged ({error})") from error
-        if not count and self._stored.tail and _ends_in_bgzf_data(self._stored.tail):
-            raise InputError(
-                f"{self._label}: the BGZF file is cut off, as it has no end marker; if not, pipe it from zcat"
-            )
-        return count
+
+    def warn_of_doubtful_end(self) -> None:
+        """Once all has been read: say what may mean that more should have come."""
+        if self._stored.bgzf and self._stored.bgzf.lacks_end_marker:
+            doubt = "has no BGZF end marker; some programs write none, but it may be cut off"
+        elif self._stored.final_zeros > _MOST_PADDING:
+            doubt = f"ends in {self._stored.final_zeros:,} zero bytes; they may be padding, or stand for lost data"
+        else:
+            return
+        warnings.warn(f"{self._label} {doubt}", GenomsiWarning, stacklevel=2)

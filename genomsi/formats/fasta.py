@@ -9,7 +9,7 @@ import numpy as np
 from genomsi import limits
 from genomsi.arrays import Bytes, Rows, scratch
 from genomsi.errors import InputError
-from genomsi.formats.inputs import TextInput
+from genomsi.formats.inputs import TextInput, most_lines
 from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, copy_vector, least, trailing_zeros
 from genomsi.frozen.text.block import (
     COMMENT,
@@ -61,7 +61,7 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
 def parse(text: Bytes, size: int) -> TextBlock:
     """Parse `text[:size]`, which has 64 bytes to spare."""
     residues = np.empty(size + VECTOR_BYTES, np.uint8)
-    lines, titles, comments = scratch((size, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
+    lines, titles, comments = scratch((most_lines(text, size), LINES), (size + 1, np.uint8), (size + 1, np.uint8))
     counts = _parse(text, size, residues, titles, comments, lines)
     outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
     return TextBlock(outline, residues[: counts[0] + VECTOR_BYTES], np.empty(0, np.uint8), size)

@@ -1,29 +1,36 @@
 """Opening sequence files: compression and format are both told by content."""
 
 import contextlib
+import io
+import itertools
 import os
 import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, NoReturn, TypeAlias
 
 import numpy as np
 import xxhash
 
+from genomsi import limits
 from genomsi.arrays import Bytes
 from genomsi.errors import InputError
+from genomsi.formats import twobit, utf16
+from genomsi.formats.chunks import ChunkStream, chunks_of
 from genomsi.formats.compression import PlainBytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _SPARE_BYTES = 64
-_SNIFFED_BYTES = 1 << 20
+_GLANCE_BYTES, _MOST_SNIFFED_BYTES = 8 << 10, 1 << 20
+_CHECKED_FOR_BINARY = 4096
 _COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd)$", re.IGNORECASE)
 _PREAMBLE = re.compile(rb"(?:[ \t\r\n\f\x1a]+|\xef\xbb\xbf|[;#][^\r\n]*)*+")
+_LINE = re.compile(rb"[^\r\n]*")
 _OTHER_FORMATS = {
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "UTF-32 text; save it as UTF-8",
-    rb"\xff\xfe|\xfe\xff|[>@;]\0.\0|\0[>@;]\0": "UTF-16 text; save it as UTF-8, e.g. with iconv -f UTF-16 -t UTF-8",
+    b"|".join(start.pattern for start in utf16.STARTS.values()): "text that was encoded twice; save it as UTF-8",
     rb"LOCUS\s": "a GenBank file",
     rb"ID   ": "an EMBL file",
     rb"BAM\x01": "a BAM file",
@@ -32,7 +39,7 @@ _OTHER_FORMATS = {
     rb"##fileformat=VCF|#CHROM\tPOS": "a VCF file",
     rb"BCF\x02": "a BCF file",
     rb"##gff-version": "a GFF file",
-    rb"\x43\x27\x41\x1a|\x1a\x41\x27\x43": "a 2bit file",
+    twobit.START.pattern: "a 2bit file, which can only be the reference",
     rb"\x89MSI": "a genomsi archive",
     rb"\x89MSX": "a prepared reference; name the FASTA file beside it",
     rb"PK\x03\x04": "a zip file; unpack it first",
@@ -46,19 +53,31 @@ def restored_name(path: str) -> str:
 
 
 class TextInput:
-    """The plain text of a FASTA or FASTQ file, read in buffers that parsers may keep."""
+    """The plain text of a FASTA or FASTQ file, read in buffers that parsers may keep. UTF-16 comes as UTF-8."""
 
-    def __init__(self, stream: IO[bytes], label: str, digested: bool = True) -> None:
-        self.label, self._digested = label, digested
+    def __init__(self, stream: IO[bytes], label: str, is_reference: bool = False) -> None:
+        """A reference gets no digest, and may be 2bit."""
+        self.label, self._is_reference = label, is_reference
         self.digest = xxhash.xxh3_64()
-        self._stream = PlainBytes(stream, label)
+        self._file = PlainBytes(stream, label)
+        self._stream: Any = self._file
         self._buffer: Bytes = np.empty(0, np.uint8)
         self._start = self._stop = 0
+        head = self._peek_bytes(_GLANCE_BYTES)
+        self.encoding = next((name for name, start in utf16.STARTS.items() if start.match(head)), None)
+        whole = itertools.chain([head], chunks_of(self._file))
+        if self.encoding:
+            self._stream, self._stop = ChunkStream(utf16.to_utf8(whole, self.encoding, label)), 0
+        elif is_reference and twobit.START.match(head):
+            self._stream, self._stop = ChunkStream(twobit.to_fasta(io.BufferedReader(ChunkStream(whole)), label)), 0
         self.is_fastq = self._sniff()
+
+    def warn_of_doubtful_end(self) -> None:
+        self._file.warn_of_doubtful_end()
 
     def newly_read(self) -> int:
         """Bytes of the file, as stored, read since the last call."""
-        return self._stream.newly_read()
+        return self._file.newly_read()
 
     def peek(self, wanted: int) -> tuple[Bytes, int]:
         """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
@@ -71,40 +90,74 @@ class TextInput:
         return buffer, min(size, wanted)
 
     def consume(self, count: int) -> None:
-        if self._digested:
+        if not self._is_reference:
             self.digest.update(self._buffer[self._start : self._start + count].data)
         self._start += count
 
+    def read_to_end(self) -> None:
+        """Only for the digest."""
+        while size := self.peek(limits.BLOCK_BYTES)[1]:
+            self.consume(size)
+
     def first_line(self) -> bytes:
-        """The first title, with its marker; valid until something is consumed."""
-        return re.split(rb"[\r\n]", self._head[self._preamble :], maxsplit=1)[0]
+        """The first title, with its marker."""
+        return self._first_line
+
+    def _peek_bytes(self, wanted: int) -> bytes:
+        buffer, size = self.peek(wanted)
+        return buffer[:size].tobytes()
+
+    def _refuse(self, reason: str) -> NoReturn:
+        self.peek(_MOST_SNIFFED_BYTES)  # damaged compressed data gives nonsense first, and its own error only later
+        raise InputError(f"{self.label} is not FASTA or FASTQ: {reason}")
 
     def _sniff(self) -> bool:
-        buffer, size = self.peek(_SNIFFED_BYTES)
-        self._head = head = buffer[:size].tobytes()
+        for wanted in (_GLANCE_BYTES, _MOST_SNIFFED_BYTES):
+            head = self._peek_bytes(wanted)
+            preamble = _matched_length(_PREAMBLE, head, 0)
+            line_stop = preamble + _matched_length(_LINE, head, preamble)
+            if len(head) < wanted or max(line_stop, preamble + _CHECKED_FOR_BINARY) < wanted:
+                break
+        self._first_line, marker = head[preamble:line_stop], head[preamble : preamble + 1]
         for pattern, description in _OTHER_FORMATS.items():
-            if re.match(pattern, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
-                raise InputError(f"{self.label} is not FASTA or FASTQ: it is {description}")
-        self._preamble = len(head) - len(_PREAMBLE.sub(b"", head, count=1))
-        marker = head[self._preamble : self._preamble + 1]
-        if not marker and size == _SNIFFED_BYTES:
-            raise InputError(f"{self.label} is not FASTA or FASTQ: no record starts in its first {size >> 20} MiB")
+            if re.match(pattern, head[:_GLANCE_BYTES].removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
+                self._refuse(f"it is {description}")
+        if not marker and len(head) == _MOST_SNIFFED_BYTES:
+            self._refuse(f"no record starts in its first {len(head) >> 20} MiB")
         if marker not in (b">", b"@", b""):
-            found = ascii(self.first_line()[:20].decode("latin-1"))
-            raise InputError(f"{self.label} is not FASTA or FASTQ: it starts with {found}, not with '>' or '@'")
-        if head.count(0, self._preamble + len(self.first_line()), self._preamble + 4096) > 8:
-            raise InputError(f"{self.label} is not FASTA or FASTQ: it holds binary data")
+            found = ascii(self._first_line[:20].decode("latin-1"))
+            self._refuse(f"it starts with {found}, not with '>' or '@'")
+        if head.count(0, line_stop, preamble + _CHECKED_FOR_BINARY) > 8:
+            self._refuse("it holds binary data")
         return marker == b"@"
 
 
+def _matched_length(pattern: re.Pattern[bytes], text: bytes, start: int) -> int:
+    match = pattern.match(text, start)
+    return match.end() - start if match else 0
+
+
+def most_lines(text: Bytes, size: int) -> int:
+    """Room enough for a parser's rows. Past the usual block, a row for each byte would claim a gigabyte."""
+    if size <= limits.BLOCK_BYTES:
+        return size + 1
+    text = text[:size]
+    return int(np.count_nonzero((text <= ord(" ")) | (text == ord(">")) | (text == 0xEF))) + 2
+
+
+def label_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def open_input(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+    """Open a file, or standard input for `-`."""
+    return contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path)
+
+
 @contextlib.contextmanager
-def open_text(path: str, digested: bool = True) -> Iterator[TextInput]:
-    """Open a sequence file, or standard input for `-`."""
-    if path == "-":
-        yield TextInput(sys.stdin.buffer, "standard input", digested)
-        return
-    with open_binary(path) as stream:
-        yield TextInput(stream, path, digested)
+def open_text(path: str, is_reference: bool = False) -> Iterator[TextInput]:
+    with open_input(path) as stream:
+        yield TextInput(stream, label_of(path), is_reference)
 
 
 def open_binary(path: str) -> IO[bytes]:
@@ -121,11 +174,11 @@ def stored_size(path: str) -> int | None:
 
 def read_plain(path: str) -> bytes:
     """All of a small file, or of standard input for `-`, decompressed if need be."""
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path) as stream:
-        plain, buffer, chunks = PlainBytes(stream, path), memoryview(bytearray(_SNIFFED_BYTES)), []
-        while count := plain.readinto(buffer):
-            chunks.append(bytes(buffer[:count]))
-        return b"".join(chunks)
+    with open_input(path) as stream:
+        plain = PlainBytes(stream, path)
+        data = b"".join(chunks_of(plain))
+        plain.warn_of_doubtful_end()
+        return data
 
 
 def require_one_pipe(*paths: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from genomsi.errors import InputError
+from genomsi.formats.chunks import ChunkStream
 
 _LINE_WIDTH = 60
 _PRINTABLE = bytes(range(33, 127))
@@ -73,23 +74,9 @@ def _texts(records: Iterable[Any]) -> Iterator[bytes]:
             yield b"@%b\n%b\n+\n%b\n" % (title, sequence, qualities)
 
 
-class _Chunks(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest = chunks, memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._chunks, b""))
-        count = min(len(buffer), len(self._rest))
-        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
-        return count
-
-
 def as_stream(records: Iterable[Any]) -> io.BufferedReader:
     """The FASTA or FASTQ text of these records, made as it is read."""
-    return io.BufferedReader(_Chunks(_texts(records)))
+    return io.BufferedReader(ChunkStream(_texts(records)))
 
 
 def from_blocks(blocks: Iterable[Any], is_fastq: bool) -> Iterator[Record]:

@@ -1,15 +1,15 @@
 """Regions as `samtools faidx` reads them, and BED files."""
 
-import codecs
 import difflib
-import os
+import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from genomsi.errors import InputError, UnknownNameError
-from genomsi.formats.inputs import read_plain
+from genomsi.formats.lists import text_lines
 
 _NUMBER = r"\s*\+?(\d[\d,]*\.?\d*|\.\d+)(?:[eE]([+-]?\d{1,2})|([kKmMgG]))?"
 _RANGE = re.compile(rf"(?:{_NUMBER})?(-(?:{_NUMBER})?)?")
@@ -25,11 +25,16 @@ class Region(NamedTuple):
     end: int | None
 
 
-def unknown_name(what: str, name: str, known: Collection[str]) -> UnknownNameError:
-    candidates = [candidate for candidate, _ in zip(known, range(_MOST_COMPARED), strict=False)]
+def _suggestion(name: str, candidates: list[str]) -> str:
     alike = [other for other in candidates if other.lower().removeprefix("chr") == name.lower().removeprefix("chr")]
     nearest = alike or difflib.get_close_matches(name, candidates, n=1, cutoff=0.1) or candidates
-    return UnknownNameError(f"no {what} is named {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else ""))
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def unknown_name(what: str, name: str, known: Collection[str]) -> UnknownNameError:
+    error = UnknownNameError(f"no {what} is named {name!r}")
+    error._suggest = partial(_suggestion, name, list(itertools.islice(known, _MOST_COMPARED)))
+    return error
 
 
 def _number(digits: str | None, exponent: str | None, unit: str | None) -> int:
@@ -65,21 +70,6 @@ def parse_region(text: str, names: Collection[str]) -> Region:
     return _with_range(name, coordinates, text)
 
 
-def text_lines(path: str) -> Iterator[tuple[int, str]]:
-    """The numbered lines of a small text file, less blank lines and comments, however an editor saved it."""
-    data = read_plain(path)
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        text = data.decode(encoding, "surrogateescape")
-    except UnicodeError as error:
-        raise InputError(f"{path} is not valid UTF-16 text") from error
-    if "\0" in text:
-        raise InputError(f"{path} is not plain text; if it is UTF-16, save it as UTF-8")
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        if line.strip() and not line.lstrip().startswith("#"):
-            yield number, line.strip()
-
-
 def read_bed(path: str) -> list[Region]:
     regions = []
     for number, line in text_lines(path):
@@ -91,14 +81,3 @@ def read_bed(path: str) -> list[Region]:
                 f"{path}, line {number}: expected a name, a start and an end no smaller, but got {line[:60]!r}"
             )
     return regions
-
-
-def read_path_list(path: str) -> list[str]:
-    """Paths, one a line. A relative one is taken from the working directory or, if not there, from the list's."""
-    unquoted = (line.removeprefix('"').removesuffix('"') for _, line in text_lines(path))
-    paths = [os.fsdecode(line.encode(errors="surrogateescape")) for line in unquoted]
-    beside = [os.path.join(os.path.dirname(path), listed) for listed in paths]
-    return [
-        other if os.path.exists(other) and not os.path.exists(listed) else listed
-        for listed, other in zip(paths, beside, strict=True)
-    ]

@@ -13,16 +13,16 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from genomsi.archive.entries import Kind, SampleEntry
+from genomsi.archive.entries import Encoding, Kind, SampleEntry
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.versions import VERSION
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.codec.aligning import PackedBlock
 from genomsi.codec.scripted import Scripted
-from genomsi.errors import ArchiveError, GenomsiError, OutputError
+from genomsi.errors import ArchiveError, GenomsiError, InputError, OutputError
+from genomsi.formats.chunks import ChunkStream
 from genomsi.formats.inputs import TextInput
-from genomsi.formats.records import _Chunks
 from genomsi.frozen.sequence.planes import words_for
 from genomsi.frozen.sequence.residues import Packed
 from genomsi.frozen.sequence.script import reference_only
@@ -36,8 +36,7 @@ from genomsi.workers import Workers
 
 
 class NewSample(NamedTuple):
-    file_name: str
-    open: Callable[[], AbstractContextManager[TextInput]]
+    open: Callable[[], AbstractContextManager[tuple[str, TextInput]]]  # gives the file name too
     stored_size: int | None
     kind: Callable[[TextInput], Kind] = guess_kind
 
@@ -66,8 +65,14 @@ def add_samples(samples: list[NewSample], writer: ArchiveWriter, label: str, job
     encoder = Encoder(writer, label, job.reference, job.workers)
     meter = Meter(job.progress, "compressing", None if None in sizes else sum(filter(None, sizes)))
     for sample in samples:
-        with sample.open() as text:
-            encoder.add_text(SampleEntry(sample.file_name, sample.kind(text)), text, meter)
+        with sample.open() as (file_name, text):
+            encoding = Encoding[text.encoding] if text.encoding else Encoding.BYTES
+            if text.encoding and writer.version == 1:
+                raise InputError(
+                    f"{text.label} is UTF-16, which an archive of format 1 cannot hold; "
+                    f"save it as UTF-8, or first upgrade {label} with 'genomsi merge'"
+                )
+            encoder.add_text(SampleEntry(file_name, sample.kind(text), encoding=encoding), text, meter)
     encoder.finish()
     warn_of_doubtful(encoder.added, job.reference.path)
     _verify_written(encoder, first, job)
@@ -93,10 +98,6 @@ def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes],
     require_intact(Decoder(reader, job.reference, job.workers))
     shutil.copyfileobj(original, file)
     file.flush()
-    status = os.fstat(original.fileno())
-    os.fchmod(file.fileno(), status.st_mode & 0o777)
-    with contextlib.suppress(OSError):
-        os.fchown(file.fileno(), -1, status.st_gid)
     return ArchiveWriter.extend(file, reader)
 
 
@@ -130,7 +131,7 @@ def recode(decoder: Decoder, chosen: Iterable[int], encoder: Encoder, meter: Met
                 copied[number] = encoder.add_copy(reader, number, copied[old.mate])
                 meter.advance(old.size)
             else:
-                stream = io.BufferedReader(_Chunks(text.tobytes() for _, text in decoder.text_blocks(number)))
+                stream = io.BufferedReader(ChunkStream(text.tobytes() for _, text in decoder.text_blocks(number)))
                 sample = SampleEntry(old.file_name, old.kind, encoding=old.encoding)
                 encoder.add_text(sample, TextInput(stream, f"sample {old.name!r}"), meter)
 

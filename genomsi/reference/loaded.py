@@ -12,12 +12,13 @@ from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
 from genomsi.archive.entries import LISTED_RECORDS, Identity
 from genomsi.arrays import Ints
 from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
+from genomsi.formats.changes import WatchedFile, file_stamp
 from genomsi.formats.records import record_name
 from genomsi.frozen.sequence.source import Source, lay_out
 from genomsi.outputs import Outputs
 from genomsi.progress import Progress
 from genomsi.reference.parsed import parse_reference
-from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_digest, file_stamp, write_prepared
+from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_digest, write_prepared
 from genomsi.workers import Workers
 
 _NAMED_DIFFERENCES = 3
@@ -30,6 +31,7 @@ class LoadedReference:
         self, path: str, workers: Workers, progress: Progress | None = None, use_prepared: bool = True
     ) -> None:
         self.path, self._lock = path, threading.RLock()
+        self._file = WatchedFile(path)
         self._prepared: Prepared | None = None
         self._index: SeedIndex | None = None
         if use_prepared and os.path.exists(path + SUFFIX) and os.path.isfile(path):
@@ -40,6 +42,16 @@ class LoadedReference:
         self.arrays = self._prepared.arrays if self._prepared else parse_reference(path, workers, progress)
         places = lay_out(self.arrays.lengths)
         self.size, self.starts = int(places[-1]), places[:-1]
+        self.require_unchanged()
+
+    def require_unchanged(self) -> None:
+        """Refuse to go on if the file is no longer what was loaded."""
+
+        def reads_the_same() -> bool:
+            now = parse_reference(self.path, Workers(1), None)
+            return np.array_equal(now.digests, self.arrays.digests) and np.array_equal(now.mask, self.mask)
+
+        self._file.require_unchanged(reads_the_same)
 
     def _warn(self, problem: UnusableError) -> None:
         message = (
@@ -103,12 +115,15 @@ class LoadedReference:
         digest = xxhash.xxh3_64_intdigest(digests.data)
         return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), self.size, digest, longest)
 
+    def matches(self, expected: Identity) -> bool:
+        return (self.identity.digest, self.size) == (expected.digest, expected.size)
+
     def require(self, expected: Identity, archive: str) -> None:
         """Refuse to go on unless this is the reference that an archive was made with."""
-        own = self.identity
-        if (own.digest, own.size) == (expected.digest, expected.size):
+        if self.matches(expected):
             return
-        message = f"wrong reference: {archive} was made with {_describe(expected)}, but was given {_describe(own)}"
+        own = self.identity
+        message = f"wrong reference: {archive} was made with {describe(expected)}, but was given {describe(own)}"
         if (own.records, own.bases) == (expected.records, expected.bases):
             message += "; the sizes agree but some bases differ"
         if expected.longest:
@@ -125,7 +140,7 @@ class LoadedReference:
         raise WrongReferenceError(message)
 
 
-def _describe(identity: Identity) -> str:
+def describe(identity: Identity) -> str:
     records = counted(identity.records, "record")
     return f"{identity.file_name!r} ({records}, {identity.bases:,} bases, digest {identity.digest:016x})"
 
@@ -135,9 +150,8 @@ def prepare(path: str, workers: Workers, force: bool, progress: Progress | None)
     if (os.path.exists(path) and not os.path.isfile(path)) or path == "-":
         raise InputError(f"{path} is not a regular file, so nothing can be kept beside it")
     with Outputs([path + SUFFIX], [path], force) as outputs, outputs.open(path + SUFFIX) as file:
-        stamp = file_stamp(path) if os.path.exists(path) else []
+        stamp = file_stamp(path)
         reference = LoadedReference(path, workers, progress, use_prepared=False)
         write_prepared(file, reference.arrays, reference.seed_index(workers), stamp, file_digest(path))
-        if stamp != file_stamp(path):
-            raise InputError(f"the reference {path} changed while it was read")
+        reference.require_unchanged()
     return path + SUFFIX

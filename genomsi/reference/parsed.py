@@ -65,12 +65,13 @@ def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list
         packed = pack(block.residues, exact_case=True)
         return _Piece(block.outline.titles, block.outline.lengths, slabs.keep(packed.planes), packed.marks)
 
-    with open_text(path, digested=False) as source:
+    with open_text(path, is_reference=True) as source:
         if source.is_fastq:
             raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")
         for piece in workers.map(parse_piece, fasta.read_blocks(source)):
             pieces.append(piece)
             meter.advance(source.newly_read())
+        source.warn_of_doubtful_end()
     return pieces
 
 

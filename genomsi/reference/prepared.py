@@ -2,7 +2,6 @@
 
 import json
 import mmap
-import os
 from typing import IO, Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import xxhash
 
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.arrays import Rows
+from genomsi.formats.changes import Stamp, file_stamp
 from genomsi.frozen.checksum import is_intact, sealed
 from genomsi.frozen.sequence.residues import SYMBOL_RUN
 from genomsi.reference.parsed import Arrays
@@ -25,12 +25,6 @@ class UnusableError(Exception):
     """Says what is wrong with a prepared reference."""
 
 
-def file_stamp(path: str) -> list[int]:
-    """What any change to the file changes; unlike mtime, ctime cannot be set back."""
-    status = os.stat(path)
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-
-
 def file_digest(path: str) -> int:
     digest = xxhash.xxh3_64()
     with open(path, "rb") as file:
@@ -39,7 +33,7 @@ def file_digest(path: str) -> int:
     return digest.intdigest()
 
 
-def write_prepared(file: IO[bytes], arrays: Arrays, index: SeedIndex, stamp: list[int], digest: int) -> None:
+def write_prepared(file: IO[bytes], arrays: Arrays, index: SeedIndex, stamp: Stamp | None, digest: int) -> None:
     places = {}
     for name, array in {**arrays._asdict(), "seeds": index.table}.items():
         places[name] = (
@@ -63,10 +57,10 @@ class Prepared:
                     raise UnusableError("is damaged, or from another release")
                 self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)  # writable, as kernels are typed
             self._header: dict[str, Any] = json.loads(head[len(_MAGIC) : -4])
-            stamp = file_stamp(reference_path)
+            stamp, then = file_stamp(reference_path), Stamp(*self._header["stamp"])
             # A copied or touched reference has a new stamp, but may well have the same bytes.
-            if stamp != self._header["stamp"] and (
-                stamp[0] != self._header["stamp"][0] or file_digest(reference_path) != self._header["digest"]
+            if stamp != then and (
+                not stamp or stamp.size != then.size or file_digest(reference_path) != self._header["digest"]
             ):
                 raise UnusableError("is stale: the reference has changed")
             self.arrays = Arrays(*map(self._array, Arrays._fields))

@@ -1,0 +1,57 @@
+"""The options that several commands share."""
+
+import collections
+
+import click
+
+from genomsi.cli.terminal import say
+
+
+class Command(click.Command):
+    """Warns of a single-valued option that is given twice, since only the last one counts."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values, _, occurrences = self.make_parser(ctx).parse_args(list(args))
+        for option, count in collections.Counter(occurrences).items():
+            if count > 1 and isinstance(option, click.Option) and not option.multiple:
+                used = values[option.name or ""]
+                if option.secondary_opts:
+                    used = (option.opts if used else option.secondary_opts)[-1]
+                elif option.is_flag:
+                    continue
+                names = "/".join(option.opts + option.secondary_opts)
+                say(f"warning: {names} was given {count} times; using the last, {used}")
+        return super().parse_args(ctx, args)
+
+
+class Group(click.Group):
+    command_class = Command
+
+
+reference_option = click.option(
+    "-r",
+    "--reference",
+    metavar="REF",
+    help="The reference genome. Default: look beside the archive, here, and in the folders of GENOMSI_REFERENCES.",
+)
+name_option = click.option(
+    "--name", "names", multiple=True, metavar="NAME", help="Name a sample; give it once for each, in order."
+)
+name_by_option = click.option(
+    "--name-by", type=click.Choice(["file", "folder"]), default="file", help="What names a sample. Default: file."
+)
+sample_list_option = click.option(
+    "-l", "--list", "list_file", metavar="FILE", help="Also take samples from FILE: lines of PATH or NAME<tab>PATH."
+)
+threads_option = click.option(
+    "-t", "--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores, up to 8."
+)
+force_option = click.option("-f", "--force", is_flag=True, help="Replace an existing output.")
+verify_option = click.option(
+    "--verify/--no-verify", default=True, help="Decode and compare before finishing. Default: on."
+)
+archive_output_option = click.option("-o", "--output", required=True, metavar="OUT.msi", help="The archive to write.")
+uppercase_option = click.option("--uppercase", is_flag=True, help="Drop the case; any soft-masking of REF then serves.")
+samples_option = click.option(
+    "-s", "--sample", "samples", multiple=True, metavar="NAME", help="Only this sample; may be repeated."
+)
