@@ -13,6 +13,7 @@ import pytest
 from xopen import xopen
 
 import genomsi
+from genomsi.api import warm_up
 from tests.synthetic import CHROMOSOME, fasta, mutated
 
 TEXT = fasta(mutated(CHROMOSOME, seed=1))
@@ -125,6 +126,16 @@ def test_a_region_is_fetched_from_all_samples_that_have_it(lab, cli):
         assert dict(opened.fetch_all("x", 100, 200)) == dict(opened.fetch_all(region="x:101-200")) == expected
         with pytest.raises(genomsi.UnknownNameError, match="no record is named 'z'"):
             list(opened.fetch_all("z"))
+
+
+def test_by_record_workflow_and_warm_up_reach_their_functions(lab, cli, monkeypatch):
+    archive = lab.compress(fasta({"x": CHROMOSOME[:900], "y": CHROMOSOME[:900]}))
+    assert b"FORMAT\tx\ty\n" in cli("variants", "-r", "reference.fa", archive, "--by-record", "-o", "-")[1]
+    assert os.path.isfile(cli("workflow")[1].strip())
+    monkeypatch.setattr(
+        warm_up, "warm_up", lambda portable, threads, progress: warm_up.Warmed("any" * portable, {"a", "b"})
+    )
+    assert cli("warm-up", "--portable") == (0, b"2 kernels ready in any\n", "")
 
 
 def test_force_replaces(lab, cli):

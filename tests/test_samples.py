@@ -8,6 +8,8 @@ import threading
 import pytest
 
 import genomsi
+from genomsi.archive.entries import Kind
+from genomsi.archive.opening import open_archive
 from genomsi.formats import pipes
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs
 
@@ -159,3 +161,16 @@ def test_a_list_tells_names_from_paths(lab, cli):
     assert "merge keeps" in cli("merge", "-l", "list", "-o", "y.msi")[2]
     lab.write("list", b"\na\tb.fa\tc.fa\n")
     assert "line 2: expected PATH or NAME<tab>PATH" in cli("append", "x.msi", "-l", "list")[2]
+
+
+def test_the_kind_may_be_given(lab, cli):
+    lab.write("a.fa", OTHER)
+    lab.write("b.fa", fasta({f"r{n}": CHROMOSOME[n : n + 40] for n in range(1_100)}))
+    assert cli("compress", "-r", "reference.fa", "a.fa", "--kind", "reads", "-o", "x.msi")[0] == 0
+    assert cli("append", "-r", "reference.fa", "x.msi", "b.fa", "--kind", "genome")[0] == 0
+    with open_archive("x.msi") as reader:
+        assert [sample.kind for sample in reader.samples] == [Kind.FASTA_READS, Kind.GENOME]
+    with pytest.raises(genomsi.InputError, match="can only be stored as reads"):
+        genomsi.compress_records([("r", "A", "I")], "y.msi", reference=lab.reference, kind="genome")
+    with pytest.raises(genomsi.InputError, match="kind must be"):
+        lab.compress(OTHER, kind="contigs")

@@ -3,6 +3,7 @@
 
 import dataclasses
 import inspect
+import re
 
 import pytest
 
@@ -67,24 +68,31 @@ COMMANDS = {
 # What has come since. Words are added to an entry, and `reference` has a default wherever it can be searched for.
 ADDED_NAMES = {
     "Archive": "fetch_all(self, reference=None, start=None, end=None, region=None)",
-    "append": "names=None, name_by='file'",
-    "compress": "names=None, name_by='file'",
+    "append": "names=None, name_by='file', kind=None",
+    "compress": "names=None, name_by='file', kind=None",
+    "compress_records": "kind=None",
+    "variants": "by_record=False",
 }
 OPTIONAL_REFERENCE = {
     "genomsi": ("append", "decompress", "merge", "open", "verify"),
     "genomsi.biopython": ("index", "parse"),
 }
 ADDED_FLAGS = {
-    "compress": "--name --name-by",
-    "append": "--name --name-by",
+    "compress": "--name --name-by --kind",
+    "append": "--name --name-by --kind",
+    "variants": "--by-record",
+    "warm-up": "--portable -t/--threads",
+    "workflow": "",
     "info": "--all",
     "get": "--all-samples",
 }
 
 
 def parameters(function):
-    signature = inspect.signature(function)
+    """Added keywords come last, wherever they stand in the source."""
+    signature, added = inspect.signature(function), re.findall(r"(\w+)=", ADDED_NAMES.get(function.__name__, ""))
     bare = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
+    bare.sort(key=lambda parameter: parameter.name in added)
     return str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 

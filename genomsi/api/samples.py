@@ -3,16 +3,19 @@
 import contextlib
 import os
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Literal, TypeAlias
 
-from genomsi.archive.entries import is_plain_file_name, sample_name
+from genomsi.archive.entries import Kind, is_plain_file_name, sample_name
 from genomsi.errors import InputError, counted
 from genomsi.formats.changes import WatchedFile
 from genomsi.formats.inputs import TextInput, label_of, open_input, open_text, restored_name, stored_size
 from genomsi.formats.pipes import Pipes
+from genomsi.pipeline.kinds import guess_kind
 from genomsi.pipeline.writing import NewSample
 
 NameBy: TypeAlias = Literal["file", "folder"]
+KindName: TypeAlias = Literal["genome", "reads"]
 
 _LONGEST_FILE_NAME = 255  # in bytes, on the usual file systems
 
@@ -27,6 +30,18 @@ def require_distinct(origins: Iterable[tuple[str, str]], advice: str = "") -> No
         if name in seen:
             raise InputError(f"two samples would be named {name!r}, from {seen[name]} and from {origin}{advice}")
         seen[name] = origin
+
+
+def kind_of(text: TextInput, wanted: KindName | None) -> Kind:
+    if wanted is None:
+        return guess_kind(text)
+    if wanted == "reads":
+        return Kind.FASTQ_READS if text.is_fastq else Kind.FASTA_READS
+    if wanted != "genome":
+        raise InputError(f"kind must be 'genome', 'reads' or None, not {wanted!r}")
+    if text.is_fastq:
+        raise InputError(f"{text.label} is FASTQ, which can only be stored as reads")
+    return Kind.GENOME
 
 
 def _folder_name(path: str) -> str:
@@ -54,12 +69,13 @@ class _SampleFile:
             return restored_name(self.path)
         return self._name + (self._suffix or (".fq" if is_fastq else ".fa"))
 
-    def glance(self) -> None:
+    def glance(self, kind: KindName | None) -> None:
         """Refuse a file that is missing or of another format. A pipe can be read only once."""
         path = self.path
         if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
-            with open_text(path):
-                pass
+            with open_text(path) as text:
+                if kind is not None:
+                    kind_of(text, kind)
 
     @contextlib.contextmanager
     def open(self) -> Iterator[tuple[str, TextInput]]:
@@ -85,9 +101,12 @@ class _SampleFile:
 
 
 class SampleFiles(contextlib.ExitStack):
-    def __init__(self, paths: list[str], names: str | Iterable[str | None] | None, name_by: NameBy) -> None:
+    def __init__(
+        self, paths: list[str], names: str | Iterable[str | None] | None, name_by: NameBy, kind: KindName | None
+    ) -> None:
         """Look at every file first, so that a mistake in the last does not show after hours of work."""
         super().__init__()
+        self._kind = kind
         given = [None] * len(paths) if names is None else [names] if isinstance(names, str) else list(names)
         if len(given) != len(paths):
             raise InputError(f"got {counted(len(given), 'name')} for {counted(len(paths), 'sample')}; give one each")
@@ -99,7 +118,7 @@ class SampleFiles(contextlib.ExitStack):
             for path, name in zip(paths, given, strict=True)
         ]
         for file in self._files:
-            file.glance()
+            file.glance(kind)
         self.require_distinct_from([])
 
     def require_distinct_from(self, stored: list[tuple[str, str]]) -> None:
@@ -107,7 +126,9 @@ class SampleFiles(contextlib.ExitStack):
         require_distinct(stored + new, "; tell them apart with --name or --name-by folder")
 
     def new_samples(self) -> list[NewSample]:
-        return [NewSample(file.open, stored_size(file.path)) for file in self._files]
+        return [
+            NewSample(file.open, stored_size(file.path), partial(kind_of, wanted=self._kind)) for file in self._files
+        ]
 
     def require_unchanged(self) -> None:
         for file in self._files:

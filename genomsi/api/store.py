@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from genomsi.api.reference import Reference, load, path_of, reference_for
-from genomsi.api.samples import NameBy, SampleFiles, require_distinct
+from genomsi.api.samples import KindName, NameBy, SampleFiles, kind_of, require_distinct
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.remote import is_url
@@ -72,16 +72,17 @@ def compress(
     progress: Progress | None = None,
     names: str | Iterable[str | None] | None = None,
     name_by: NameBy = "file",
+    kind: KindName | None = None,
 ) -> ArchiveInfo:
     """Store FASTA or FASTQ files in a new archive, each coded against the reference and the ones before it.
 
     `-` is standard input or output. The archive appears only once it is complete and, with `verify`, has been decoded
     and found equal to the input. `force` replaces an existing one. `names` has a name for each sample, in order; one
-    without is named after its file or its folder, as `name_by` says.
+    without is named after its file or its folder, as `name_by` says. `kind` overrides the guess at what FASTA holds.
     """
     paths = _paths(samples, "samples")
     require_one_pipe(*paths, path_of(reference))
-    with SampleFiles(paths, names, name_by) as files:
+    with SampleFiles(paths, names, name_by, kind) as files:
         return _create(archive, paths, reference, partial(_add_files, files), threads, force, verify, progress)
 
 
@@ -95,13 +96,14 @@ def compress_records(
     force: bool = False,
     verify: bool = True,
     progress: Progress | None = None,
+    kind: KindName | None = None,
 ) -> ArchiveInfo:
     """Like `compress`, for one sample of `Record`s or (title, sequence[, qualities]) tuples, read as they come."""
     source = TextInput(as_stream(records), f"sample {name!r}")
     file_name = name + (".fq" if source.is_fastq else ".fa")
     require_distinct([(file_name if name else "", "the records")])
-    fill = partial(add_samples, [NewSample(lambda: contextlib.nullcontext((file_name, source)), None)])
-    return _create(archive, [], reference, fill, threads, force, verify, progress)
+    sample = NewSample(lambda: contextlib.nullcontext((file_name, source)), None, partial(kind_of, wanted=kind))
+    return _create(archive, [], reference, partial(add_samples, [sample]), threads, force, verify, progress)
 
 
 def append(
@@ -114,6 +116,7 @@ def append(
     progress: Progress | None = None,
     names: str | Iterable[str | None] | None = None,
     name_by: NameBy = "file",
+    kind: KindName | None = None,
 ) -> ArchiveInfo:
     """Add files to an archive without recoding what it holds. It changes in one step, and appends take turns."""
     paths, label = _paths(samples, "samples"), os.fspath(archive)
@@ -121,7 +124,7 @@ def append(
     if label == "-" or is_url(label):
         raise InputError("append needs an archive that is a file")
     path = os.path.realpath(label) if os.path.islink(label) else label
-    with SampleFiles(paths, names, name_by) as files, locked(path) as original, Workers(threads) as workers:
+    with SampleFiles(paths, names, name_by, kind) as files, locked(path) as original, Workers(threads) as workers:
         watched, reader = _WatchedArchive(label), ArchiveReader(original, label)
         files.require_distinct_from([(sample.file_name, label) for sample in reader.samples])
         job = Job(reference_for(reader, reference, workers, progress), workers, verify, progress)

@@ -12,6 +12,7 @@ from genomsi.cli.options import (
     Group,
     archive_output_option,
     force_option,
+    kind_option,
     name_by_option,
     name_option,
     reference_option,
@@ -75,6 +76,7 @@ def cli() -> None:
 @sample_list_option
 @name_option
 @name_by_option
+@kind_option
 @threads_option
 @force_option
 @verify_option
@@ -94,6 +96,7 @@ def compress(samples: tuple[str, ...], output: str, list_file: str | None, **opt
 @sample_list_option
 @name_option
 @name_by_option
+@kind_option
 @threads_option
 @verify_option
 def append(archive: str, samples: tuple[str, ...], list_file: str | None, **options: Any) -> None:
@@ -215,9 +218,30 @@ def get(
 @reference_option
 @click.option("-o", "--output", required=True, metavar="OUT", help="Ends in .vcf, .vcf.gz or .bcf, or is -.")
 @samples_option
+@click.option("--by-record", is_flag=True, help="Give each record a column: a viral genome, a haplotype.")
 @threads_option
 @force_option
 def variants(archive: str, output: str, samples: tuple[str, ...], **options: Any) -> None:
     """Write the stored edits as VCF or BCF, one column a sample."""
     with progress_bar(unless=output == "-" and sys.stdout.isatty()) as progress:
         genomsi.variants(archive, output, samples=samples or None, progress=progress, **options)
+
+
+@cli.command("warm-up")
+@click.option("--portable", is_flag=True, help="Compile for any processor of this architecture.")
+@threads_option
+def warm_up(**options: Any) -> None:
+    """Compile all kernels now, so that no later command does."""
+    from genomsi.api.warm_up import warm_up
+
+    with progress_bar(counts_bytes=False) as progress:
+        warmed = warm_up(progress=progress, **options)
+    click.echo(f"{counted(len(warmed.kernels), 'kernel')} ready in {warmed.folder}")
+
+
+@cli.command()
+def workflow() -> None:
+    """Print the path of the Snakemake workflow."""
+    from genomsi.api.workflow import snakefile
+
+    click.echo(snakefile())

@@ -40,6 +40,9 @@ name_option = click.option(
 name_by_option = click.option(
     "--name-by", type=click.Choice(["file", "folder"]), default="file", help="What names a sample. Default: file."
 )
+kind_option = click.option(
+    "--kind", type=click.Choice(["genome", "reads"]), help="What FASTA samples hold. Default: tell from each file."
+)
 sample_list_option = click.option(
     "-l", "--list", "list_file", metavar="FILE", help="Also take samples from FILE: lines of PATH or NAME<tab>PATH."
 )

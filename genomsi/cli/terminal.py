@@ -18,13 +18,14 @@ def say(message: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(unless: bool = False) -> Iterator[Progress | None]:
+def progress_bar(unless: bool = False, counts_bytes: bool = True) -> Iterator[Progress | None]:
     if unless or not sys.stderr.isatty():
         yield None
         return
     from rich import console, progress
 
-    columns = "{task.description}", progress.BarColumn(), progress.DownloadColumn(), progress.TimeRemainingColumn()
+    amount = progress.DownloadColumn() if counts_bytes else progress.MofNCompleteColumn()
+    columns = "{task.description}", progress.BarColumn(), amount, progress.TimeRemainingColumn()
     terminal = console.Console(stderr=True)
     with progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as bar:
         tasks: dict[str, progress.TaskID] = {}
