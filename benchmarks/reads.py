@@ -1,19 +1,22 @@
-"""Reads: memory as they grow in number, pairs together and apart, and FASTA against FASTQ.
+"""Reads: speed beside bgzip, SPRING and CRAM, memory as they grow in number, pairs, and FASTA against FASTQ.
 
-Run as `python -m benchmarks.reads`.
+Run as `python -m benchmarks.reads [PART ...]`. Needs bgzip, and for `memory` about 25 GB under TMPDIR.
 """
 
 import argparse
 import itertools
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import subject
-from benchmarks.measure import Result, scratch_folder, total
+from benchmarks import read_inputs, subject
+from benchmarks.measure import THREADS, Result, scratch_folder, total
+from benchmarks.peers import Bench, shell
 from benchmarks.subject import Case, RoundTrip
 from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_most, print_table, result_cells, unjudged
 
 REPEATS = 10
+PARTS = ("speed", "memory", "small")
 
 
 def load(name: str, count: int | None) -> tuple[Path, list[bytes]]:
@@ -37,7 +40,11 @@ def print_runs(title: str, runs: dict[str, Result]) -> None:
 
 def growth(name: str, reference: Path, reads: list[bytes]) -> list[list[str]]:
     few, many = (round_trip(reference, {"reads.fq": reads * repeats}) for repeats in (1, REPEATS))
-    print_runs(name, {f"{len(reads):,} reads": few.result, f"the same {REPEATS} times over": many.result})
+    return growth_rows(name, few, many)
+
+
+def growth_rows(name: str, few: RoundTrip, many: RoundTrip) -> list[list[str]]:
+    print_runs(name, {"once": few.result, f"{REPEATS} times over": many.result})
     return [
         unjudged(f"{name}: {way} memory, {REPEATS}x / 1x", large.gigabytes / small.gigabytes, "no growth: about 1")
         for way, small, large in (
@@ -69,20 +76,104 @@ def short_records(reference: Path, reads: list[bytes], count: int) -> list[list[
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short-reads", type=int, metavar="N", help="use only the first N of that case")
-    parser.add_argument("--long-reads", type=int, metavar="N", help="use only the first N of that case")
-    parser.add_argument("--records", type=int, default=2_000_000, help="for FASTA against FASTQ")
-    arguments = parser.parse_args()
+def bgzip(bench: Bench) -> Result:
+    there = bench.run(*shell(f'cat "$@" | bgzip -@ {THREADS} > packed', *bench.samples), output="packed")
+    back = bench.run(*shell(f"bgzip -d -@ {THREADS} < packed > out"), output="out")
+    return Result(bench.size("packed"), None, there, back)
+
+
+def spring(bench: Bench) -> Result:
+    copies = [f"out{number}" for number in range(len(bench.samples))]
+    there = bench.run("spring", "-c", "-t", THREADS, "-i", *bench.samples, "-o", "packed", output="packed")
+    back = bench.run("spring", "-d", "-t", THREADS, "-i", "packed", "-o", *copies, output=copies[0])
+    return Result(bench.size("packed"), all(map(bench.same, bench.samples, copies)), there, back)
+
+
+def cram(bench: Bench) -> Result:
+    """Sorted, so the order of the reads is lost. The time includes aligning, and indexing the reference."""
+    align = f'minimap2 -a -x sr -t {THREADS} "$@"'
+    store = f'samtools sort -@ {THREADS} --reference "$1" -O cram,version=3.1 -o packed'
+    there = bench.run(*shell(f"{align} | {store}", bench.reference, *bench.samples), output="packed")
+    unpack = f'samtools fastq -@ {THREADS} --reference "$1" packed > out'
+    return Result(bench.size("packed"), False, there, bench.run(*shell(unpack, bench.reference), output="out"))
+
+
+def beside(case: Case) -> dict[str, Result]:
+    results = {}
+    for name, programs, measure in (
+        ("bgzip", ["bgzip"], bgzip),
+        ("SPRING", ["spring"], spring),
+        ("CRAM 3.1", ["minimap2", "samtools"], cram),
+    ):
+        if name == "bgzip" or (len(case.samples) <= 2 and all(map(shutil.which, programs))):
+            with scratch_folder() as folder:
+                subject.linked(case, folder)
+                results[name] = measure(Bench(folder, case.reference.name, [path.name for path in case.samples]))
+    return results
+
+
+def from_and_to_gzip(case: Case) -> Result:
+    with scratch_folder() as folder:
+        packed, archive = read_inputs.gzipped(subject.linked(case, folder), folder), folder / "run.msi"
+        there, backs = subject.compress(packed, archive), []
+        for sample in case.samples:
+            out = folder / "out.fq.gz"
+            options = "-r", packed.reference, archive, "--sample", sample.name, "-o", out
+            backs.append(subject.run("decompress", *options, output=out))
+        return Result(archive.stat().st_size, None, there, total(backs))
+
+
+def speed(case: Case, plain: RoundTrip) -> list[list[str]]:
+    runs = {
+        "genomsi": plain.result,
+        "genomsi, from .gz and to a .fq.gz per file": from_and_to_gzip(case),
+        **beside(case),
+    }
+    print_runs(f"A run of {sum(path.stat().st_size for path in case.samples):,} bytes", runs)
+    unit = runs["bgzip"].compress.seconds
+    return [
+        at_most("compress time / bgzip's", plain.compress.seconds / unit, 1),
+        at_most("decompress time / bgzip's to compress", plain.decompress.seconds / unit, 0.35),
+        at_most("peak GB", max(plain.compress.gigabytes, plain.decompress.gigabytes), 2),
+    ]
+
+
+def memory(case: Case, once_over: RoundTrip) -> list[list[str]]:
+    with scratch_folder() as folder:
+        many = subject.round_trip(read_inputs.repeated(case, REPEATS, folder))
+    return growth_rows("the run", once_over, many)
+
+
+def small(arguments: argparse.Namespace) -> list[list[str]]:
     reference, short = load("short-reads", arguments.short_reads)
-    rows = [
+    return [
         *growth("short-reads", reference, short),
         *growth("long-reads", *load("long-reads", arguments.long_reads)),
         *pairing(reference, short),
         *short_records(reference, short, arguments.records),
     ]
-    print_table("Targets", TARGET_COLUMNS, rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--run", type=Path, nargs="+", metavar="FILE", help="a reference and plain FASTQ files to time")
+    parser.add_argument("--pairs", type=int, default=1_500_000, help="to simulate, without --run")
+    parser.add_argument("--short-reads", type=int, metavar="N", help="use only the first N of that case")
+    parser.add_argument("--long-reads", type=int, metavar="N", help="use only the first N of that case")
+    parser.add_argument("--records", type=int, default=2_000_000, help="for FASTA against FASTQ")
+    arguments = parser.parse_args()
+    if (parts := set(arguments.parts or PARTS)) - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    rows = []
+    if parts - {"small"}:
+        with scratch_folder() as folder:
+            given = arguments.run
+            case = Case(given[0], given[1:]) if given else read_inputs.simulated_run(arguments.pairs, folder)
+            plain = subject.round_trip(case)
+            rows += speed(case, plain) if "speed" in parts else []
+            rows += memory(case, plain) if "memory" in parts else []
+    print_table("Targets", TARGET_COLUMNS, rows + (small(arguments) if "small" in parts else []))
 
 
 if __name__ == "__main__":

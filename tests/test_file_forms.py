@@ -255,7 +255,7 @@ def test_a_long_record_claims_little_memory(lab):
     """A row of layout for each byte would take 32 times the text."""
     size = 2 * limits.BLOCK_BYTES
     with ThreadPoolExecutor(1) as fresh_thread:  # which has no scratch memory yet
-        for marker in (b">",):
+        for marker in (b">", b"@"):
             text = TextInput(io.BytesIO(marker + b"x" * size + b"\nA\n+\nI\n"), "text")
             blocks = fastq.read_blocks(text, iter(())) if text.is_fastq else fasta_format.read_blocks(text)
             tracemalloc.start()

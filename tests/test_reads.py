@@ -23,16 +23,17 @@ def test_long_noisy_reads_cost_far_less_than_their_bases(lab):
     assert sample.bits_per_base < 1.2
 
 
-def test_qualities_help_to_predict_edits(lab):
-    rng, telling, silent = random.Random(1), [], []
+def test_an_error_with_a_low_quality_is_paid_for_once(lab):
+    rng, telling, unrelated = random.Random(1), [], []
     for start in range(0, 59_000, 100):
-        read, qualities = bytearray(CHROMOSOME[start : start + 100]), bytearray(b"I" * 100)
-        for position in rng.sample(range(5, 95), 2):
-            read[position], qualities[position] = b"CGTA"[b"ACGT".index(read[position])], ord("#")
-        telling.append((b"r", read, qualities))
-        silent.append((b"r", read, b"I" * 100))
-    costs = [lab.round_trip(fastq(reads)).samples[0].streams["edits"] for reads in (telling, silent)]
-    assert costs[0] < costs[1] / 2
+        read, low, elsewhere = bytearray(CHROMOSOME[start : start + 100]), bytearray(b"I" * 100), bytearray(b"I" * 100)
+        for position, other in zip(rng.sample(range(5, 95), 2), rng.sample(range(5, 95), 2), strict=True):
+            read[position], low[position], elsewhere[other] = b"CGTA"[b"ACGT".index(read[position])], *b"##"
+        telling.append((b"r", read, low))
+        unrelated.append((b"r", read, elsewhere))
+    streams = [lab.round_trip(fastq(reads)).samples[0].streams for reads in (telling, unrelated)]
+    costs = [each["edits"] + each["qualities"] for each in streams]
+    assert costs[0] < 0.7 * costs[1]
 
 
 @pytest.mark.parametrize(
@@ -44,9 +45,10 @@ def test_qualities_help_to_predict_edits(lab):
         GOOD.replace(b"\n", b" \n") * 2,
         b"@a b\nACGT\n+a b\nIIII\n@c\nnNuU\n+anything else\n~!;h\n",
         b"@wrapped\nACG\nTAC\nG\n+\n@+\n+@II\nI\n" + GOOD,
+        b"@colours\nT01.3\n+\n!IIII\n",
         b"@empty\n\n+\n\n@\n+\n" + GOOD + b"@last\n\n+\n",
     ],
-    ids=["CRLF", "CR", "blank lines", "trailing spaces", "text after +", "wrapped", "length zero"],
+    ids=["CRLF", "CR", "blank lines", "trailing spaces", "text after +", "wrapped", "colours", "length zero"],
 )
 def test_valid_forms_come_back(lab, small_blocks, text):
     assert lab.round_trip(text).samples[0].format == "FASTQ"
@@ -66,6 +68,9 @@ def test_valid_forms_come_back(lab, small_blocks, text):
         (b"@b", 1, "cut off"),
         (b"@b\nAC", 2, "cut off"),
         (b"@b\nACGT\n+\nII", 2, "cut off"),
+        (b"@b\nT01.3\n+\nIIII\n" + GOOD, 1, "colour-space"),
+        (b"@b\nT0123\n+b\nIIII\n", 1, "colour-space"),
+        (b"@b\nAC T\n+\nIIII\n" + GOOD, 2, "a space"),
     ],
 )
 def test_broken_records_are_refused_with_file_and_line(lab, small_blocks, text, line, cause):
@@ -79,7 +84,7 @@ def test_mates_share_names_and_positions(lab, monkeypatch):
     second = [(title, read[:80], qualities[:80]) for title, read, qualities in SECOND]
     alone = lab.round_trip({"R2.fq": fastq(second)}).samples[0].streams
     paired = lab.round_trip({"R1.fq": fastq(FIRST), "R2.fq": fastq(second)}).samples[1].streams
-    assert paired["titles"] < alone["titles"] / 10
+    assert paired.get("titles", 0) + paired.get("mates", 0) < alone["titles"] / 10
     assert paired["segments"] < 0.7 * alone["segments"]
 
 

@@ -1,5 +1,6 @@
 """FASTQ text to blocks of whole records. Records may be wrapped, so only parsing tells where one ends."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -7,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, Row, Rows, int_fields
+from genomsi.arrays import Bytes, Row, Rows, int_fields, scratch
 from genomsi.errors import InputError
-from genomsi.formats.inputs import TextInput
-from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, least, trailing_zeros
+from genomsi.formats.inputs import TextInput, most_lines
+from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, least, trailing_zeros
 from genomsi.frozen.text.block import (
     COMMENT,
     LINES,
@@ -27,7 +28,7 @@ from genomsi.frozen.text.block import (
     line_end,
     put_line,
 )
-from genomsi.kernels import helper, kernel
+from genomsi.kernels import helper, inlined, kernel
 
 _AT, _PLUS, _HASH, _SEMICOLON = b"@+#;"
 _WHOLE, _CUT_OFF, _NO_TITLE, _BAD_BASE, _BAD_QUALITY, _UNEQUAL = range(6)
@@ -38,6 +39,11 @@ _PROBLEMS = {
     _BAD_QUALITY: "a quality outside the ASCII range '!' to '~'",
     _UNEQUAL: "the qualities and the bases of this record differ in length",
 }
+_COLOUR_SPACE = re.compile(rb"@.*\n[ACGTacgt](?P<colours>[0-4.]+)\r?\n\+.*\n(?P<qualities>[!-~]*)")
+_NO_PRIMER_QUALITY = (
+    "this is colour-space (SOLiD) FASTQ with no quality for the primer base, which genomsi does not store; "
+    "put a '!' before each line of qualities"
+)
 
 # How far the text has been read and each output filled. `blamed` is the place to name in an error.
 _TALLY = int_fields("position", "residues", "titles", "comments", "lines", "records", "blamed")
@@ -148,35 +154,102 @@ def _count_lines(text: Bytes, size: int) -> int:
     return int(np.count_nonzero(text[:size] == 0x0A) or np.count_nonzero(text[:size] == 0x0D))
 
 
+def _refusal(label: str, text: Bytes, size: int, tallies: Rows, problem: int, lines_before: int) -> InputError:
+    cause, blamed = _PROBLEMS[problem], tallies[1]["blamed"]
+    record = _COLOUR_SPACE.match(text[tallies[0]["position"] : size].tobytes())
+    if record and len(record["colours"]) == len(record["qualities"]):
+        cause, blamed = _NO_PRIMER_QUALITY, tallies[0]["position"]
+    return InputError(f"{label}, line {lines_before + _count_lines(text, blamed) + 1}: {cause}")
+
+
+def _parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records: int, lines_before: int) -> TextBlock:
+    """The whole records at the start of the text, which may be none."""
+    residues, qualities = (np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(2))
+    room = scratch((size + 1, np.uint8), (size + 1, np.uint8), (most_lines(text, size), LINES))
+    parts = _Parts(residues, qualities, *room)
+    tallies = np.zeros(2, _TALLY)
+    if (problem := _parse(text, size, at_end, most_records or size, parts, tallies)) != _WHOLE:
+        raise _refusal(label, text, size, tallies, problem, lines_before)
+    cut, bases, titles, comments, lines, _, _ = tallies[0].item()
+    outline = Outline(parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), parts.lines[:lines].copy())
+    return TextBlock(outline, residues[: bases + VECTOR_BYTES], qualities[:bases], cut)
+
+
+def _next_block(source: TextInput, most_records: int, lines_before: int) -> tuple[TextBlock, int] | None:
+    """Parse and consume a block. Also returns the count of lines up to its end."""
+    wanted = limits.BLOCK_BYTES
+    while True:
+        text, size = source.peek(wanted)
+        if size == 0:
+            return None
+        block = _parse_block(source.label, text, size, size < wanted, most_records, lines_before)
+        at_limit = wanted >= limits.MAX_RECORD_BYTES
+        if block.size and (block.outline.titles.count(b"\n") >= most_records or size < wanted or at_limit):
+            source.consume(block.size)
+            return block, lines_before + _count_lines(text, block.size)
+        if at_limit:
+            limit = limits.MAX_RECORD_BYTES >> 20
+            raise InputError(f"{source.label}, line {lines_before + 1}: a record is longer than {limit} MiB")
+        wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
+
+
+def _parsed(block: TextBlock) -> TextBlock:
+    return block
+
+
 def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Callable[[], TextBlock]]:
     """Yield a call per block that returns it. The first blocks hold `record_counts` records, if those fit."""
-    lines_read = 0
+    lines_before = 0
+    while found := _next_block(source, next(record_counts, 0), lines_before):
+        block, lines_before = found
+        yield partial(_parsed, block)
+
+
+@inlined
+def _next_line(text: Bytes, position: int, size: int) -> int:
+    """Where the line after this one starts; beyond `size` if there is none."""
+    while position < size:
+        newlines = bytes_matching(text, position, 0xFF, 0x0A)
+        position += trailing_zeros(newlines)
+        if newlines:
+            break
+    return position + 1
+
+
+@kernel
+def _skim(text: Bytes, size: int, at_end: bool) -> tuple[int, int]:
+    """The size and count of the whole records, if all are plainly of four lines. Otherwise the size is 0."""
+    cut = records = 0
+    while cut < size:
+        bases = _next_line(text, cut, size)
+        plus = _next_line(text, bases, size)
+        qualities = _next_line(text, plus, size)
+        stop = _next_line(text, qualities, size)
+        if stop >= size + at_end:  # it may go on beyond this buffer
+            return 0 if at_end else cut, records
+        if text[cut] != _AT or text[bases] == _PLUS or text[plus] != _PLUS or plus - bases != stop - qualities:
+            return 0, 0
+        if stop < size and text[stop] != _AT:
+            return 0, 0
+        cut, records = stop, records + 1
+    return cut, records
+
+
+def cut_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:
+    """Cut the input into blocks, and yield for each a call that parses it, for any thread to make.
+
+    Only a block with wrapped or otherwise unusual records has to be parsed here.
+    """
+    lines_before = 0
     while True:
-        most_records = next(record_counts, 0)
-        wanted = limits.BLOCK_BYTES
-        while True:
-            text, size = source.peek(wanted)
-            if size == 0:
-                return
-            parts = _Parts._make(
-                [*(np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(4)), np.empty(size + 1, LINES)]
-            )
-            tallies = np.zeros(2, _TALLY)
-            problem = _parse(text, size, size < wanted, most_records or size, parts, tallies)
-            cut, residues, titles, comments, lines, records, _ = tallies[0].item()
-            if problem != _WHOLE:
-                line = lines_read + _count_lines(text, tallies[1]["blamed"]) + 1
-                raise InputError(f"{source.label}, line {line}: {_PROBLEMS[problem]}")
-            at_limit = wanted >= limits.MAX_RECORD_BYTES
-            if cut and (records >= most_records or size < wanted or at_limit):
-                break
-            if at_limit:
-                limit = limits.MAX_RECORD_BYTES >> 20
-                raise InputError(f"{source.label}, line {lines_read + 1}: a record is longer than {limit} MiB")
-            wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
-        source.consume(cut)
-        lines_read += _count_lines(text, cut)
-        outline = Outline(
-            parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), parts.lines[:lines].copy()
-        )
-        yield partial(TextBlock, outline, parts.residues[: residues + VECTOR_BYTES], parts.qualities[:residues], cut)
+        text, size = source.peek(limits.BLOCK_BYTES)
+        cut, records = _skim(text, size, size < limits.BLOCK_BYTES)
+        if cut:
+            source.consume(cut)
+            yield partial(_parse_block, source.label, text, cut, True, 0, lines_before)
+            lines_before += 4 * records
+        elif found := _next_block(source, 0, lines_before):
+            block, lines_before = found
+            yield partial(_parsed, block)
+        else:
+            return

@@ -1,5 +1,6 @@
 """Telling what kind of sample a file is, and whether it is likely to be the wrong one."""
 
+import re
 import warnings
 from typing import NamedTuple
 
@@ -9,8 +10,23 @@ from genomsi.archive.entries import Kind, SampleEntry
 from genomsi.errors import GenomsiWarning
 from genomsi.formats.inputs import TextInput
 
-# A FASTA file with more records than this in its first bytes is taken for reads.
+_READ_NAME = re.compile(
+    rb""">(
+        [0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}  # nanopore
+      | m\d+[a-z]?_\w+/\d+/  # PacBio
+      | [\w-]+(:[\w-]+){0,2}(:\d+){4}([\s/#:]|$)  # Illumina
+      | [SED]RR\d+\.\d+(\.\d)?([\s/]|$)  # the Sequence Read Archive
+      | \w{14}\ length=\d+\ xy=  # 454
+      | (?i:read)[_.-]?\d
+    )""",
+    re.VERBOSE,
+)
+_CONTIG_NAME = re.compile(
+    rb">(NODE_\d|k\d+_\d|\S*?(?i:contig|scaffold|(?<![a-z])(ctg|u?tig|utg|chr))|[A-Z]{4,6}\d{8,}\b)"
+)
+# Titles aside, a FASTA file with more records than this in its first bytes holds reads, unless they look like contigs.
 _SNIFFED_BYTES, _MANY_RECORDS = 550_000, 1000
+_SHORTEST_CONTIG, _LONGEST_SHORT_READ = 200, 320
 _POORLY_ALIGNED = 0.5
 
 
@@ -21,18 +37,46 @@ class Added(NamedTuple):
     informative_bases: int  # outside long runs of N
 
 
+def _look_like_contigs(records: list[bytes]) -> bool:
+    """Short reads have a longest length, which many reach. Contigs trail off, and come sorted or wrapped."""
+    sequences = [record.splitlines()[1:] for record in records]
+    lengths = np.array([sum(map(len, lines)) for lines in sequences])
+    if lengths.max() <= _LONGEST_SHORT_READ or np.mean(lengths == lengths.max()) > 0.1:
+        return False
+    is_wrapped = lengths.min() >= _SHORTEST_CONTIG and all(len(lines) > 1 for lines in sequences)
+    return bool(is_wrapped or (np.diff(lengths) <= 0).all() or lengths.max() > 3 * np.median(lengths))
+
+
 def guess_kind(text: TextInput) -> Kind:
     if text.is_fastq:
         return Kind.FASTQ_READS
+    is_read = _READ_NAME.match(text.first_line())
+    if not is_read and _CONTIG_NAME.match(text.first_line()):
+        return Kind.GENOME
     head, size = text.peek(_SNIFFED_BYTES)
-    return Kind.FASTA_READS if np.count_nonzero(head[:size] == ord(">")) > _MANY_RECORDS else Kind.GENOME
+    records = np.count_nonzero(head[:size] == ord(">"))
+    if is_read:  # a lone record may be a consensus that is named after a read
+        return Kind.FASTA_READS if records > 1 or size == _SNIFFED_BYTES else Kind.GENOME
+    if records <= _MANY_RECORDS or _look_like_contigs(head[:size].tobytes().split(b">")[1:-1]):
+        return Kind.GENOME
+    return Kind.FASTA_READS
+
+
+def _is_poorly_aligned(added: Added) -> bool:
+    return added.sample.counts.aligned < _POORLY_ALIGNED * added.informative_bases
 
 
 def warn_of_doubtful(added: list[Added], reference_path: str) -> None:
-    for _, sample, label, bases in added:
+    """Index and barcode files do not align, so a run is doubted only if none of its files does."""
+    runs: dict[int, int] = {}  # the first sample of each one's run, as far as these go back
+    for number, sample, _, _ in added:
+        runs[number] = number if sample.mate is None else runs.get(sample.mate, sample.mate)
+    sound = {runs[each.number] for each in added if each.informative_bases and not _is_poorly_aligned(each)}
+    for each in added:
+        number, sample, label, bases = each
         if not any(block.records for block in sample.blocks):  # which is how a failed command in a pipe looks
             warnings.warn(f"{label} holds no records", GenomsiWarning, stacklevel=2)
-        if sample.counts.aligned < _POORLY_ALIGNED * bases:
+        if _is_poorly_aligned(each) and runs[number] not in sound and runs[number] in runs:
             share = sample.counts.aligned / bases
             message = f"only {share:.1%} of {label} aligns to {reference_path}; is it the right reference?"
             warnings.warn(message, GenomsiWarning, stacklevel=2)

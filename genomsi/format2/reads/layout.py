@@ -1,0 +1,92 @@
+"""A block's line layout. Where all records have the same lines, that is the first record's and each one's length."""
+
+import enum
+
+import numpy as np
+
+from genomsi.arrays import Ints, Rows
+from genomsi.errors import ArchiveError
+from genomsi.frozen.block_streams import decode_layout, encode_layout
+from genomsi.frozen.coding.logistic import Layout, code_choice
+from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number
+from genomsi.frozen.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.frozen.fields import FieldReader, string, varint
+from genomsi.frozen.streams import Stream, Streams
+from genomsi.frozen.text.block import LINES, PLUS, PLUS_TITLE, QUALITIES, RESIDUES, TITLE, Outline
+from genomsi.frozen.text.lines import decode_lines, encode_lines
+from genomsi.kernels import kernel
+
+_RECORD_KINDS = ([TITLE, RESIDUES], [TITLE, RESIDUES, PLUS, QUALITIES], [TITLE, RESIDUES, PLUS_TITLE, QUALITIES])
+_STATED_LENGTH = b"length="
+
+_layout = Layout()
+_IS_LONGEST = _layout.table(2, trust=0.25)
+_IS_AS_MATE = _layout.table(1, trust=0.25)
+_SHORTFALL = _layout.table(NUMBER_SIZE)
+
+
+class _Plan(enum.IntEnum):
+    ROWS = 0
+    ALIKE = 1
+
+
+@kernel
+def _code_lengths(coder: Coder, weights: Rows, lengths: Ints, mate_lengths: Ints, longest: int) -> None:
+    """Both reads of a short fragment are trimmed to the same length."""
+    for record in range(len(lengths)):
+        length, mate = lengths[record], mate_lengths[record + 1] if len(mate_lengths) else 0
+        mate_is_short = 0 < mate < longest
+        if code_choice(coder, weights, _IS_LONGEST + mate_is_short, length == longest):
+            length = longest
+        elif mate_is_short and code_choice(coder, weights, _IS_AS_MATE, length == mate):
+            length = mate
+        else:
+            length = longest - 1 - code_number(coder, weights, _SHORTFALL, longest - 1 - length)
+        if length < 1:
+            raise ArchiveError("a read has an impossible length")
+        lengths[record] = length
+
+
+def _alike_rows(record: Rows, lengths: Ints) -> Rows:
+    fields = np.tile(record.view(np.int64), (len(lengths), 1))  # as plain integers, which numpy copies fastest
+    rows = fields.view(LINES)
+    rows["width"][:, 1::2] = lengths[:, None]
+    return rows.reshape(-1)
+
+
+def _first_record(outline: Outline) -> Rows | None:
+    """Its rows, if all other records differ from it in length alone, and their titles do not state that."""
+    rows, lengths = outline.lines, outline.lengths[1:]
+    record = rows[: len(rows) // max(len(lengths), 1)]
+    if record["kind"].tolist() not in _RECORD_KINDS or (record["count"] != 1).any() or not lengths.all():
+        return None
+    if lengths.min() < lengths.max() and _STATED_LENGTH in outline.titles[: outline.titles.find(b"\n")]:
+        return None
+    return record if np.array_equal(_alike_rows(record, lengths).view(np.int64), rows.view(np.int64)) else None
+
+
+def encode_read_layout(outline: Outline, size: int, mate_lengths: Ints) -> Streams:
+    if (record := _first_record(outline)) is None:
+        streams = encode_layout(outline, size)
+        return streams | {Stream.LINES: bytes([_Plan.ROWS]) + streams[Stream.LINES]}
+    lengths = outline.lengths[1:]
+    longest, coder = int(lengths.max()), encoder(64 * len(lengths))
+    _code_lengths(coder, _layout.weights(), lengths, mate_lengths, longest)
+    header = bytes([_Plan.ALIKE]) + string(encode_lines(record, b"", size)) + varint(longest)
+    return {Stream.LINES: header + finish(coder)}
+
+
+def decode_read_layout(
+    streams: Streams, titles: bytes, count: int, size: int, bases: int, mate_lengths: Ints
+) -> Outline:
+    fields = FieldReader(streams[Stream.LINES])
+    if fields.varint(max(_Plan)) == _Plan.ROWS:
+        return decode_layout(streams | {Stream.LINES: streams[Stream.LINES][fields.position :]}, titles, size, bases)
+    record, longest = decode_lines(fields.string(), b"", size), fields.varint(bases)
+    if record["kind"].tolist() not in _RECORD_KINDS or (record["count"] != 1).any() or len(record) * count > size:
+        raise ArchiveError("the line layout is impossible")
+    lengths = np.zeros(count, np.int64)
+    _code_lengths(decoder(streams[Stream.LINES][fields.position :]), _layout.weights(), lengths, mate_lengths, longest)
+    if lengths.sum() != bases:
+        raise ArchiveError("the bases are not as many as declared")
+    return Outline(titles, b"", _alike_rows(record, lengths))
