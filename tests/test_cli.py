@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
 
 import pysam
 import pytest
@@ -126,6 +127,13 @@ def test_a_region_is_fetched_from_all_samples_that_have_it(lab, cli):
         assert dict(opened.fetch_all("x", 100, 200)) == dict(opened.fetch_all(region="x:101-200")) == expected
         with pytest.raises(genomsi.UnknownNameError, match="no record is named 'z'"):
             list(opened.fetch_all("z"))
+
+
+def test_fetching_from_all_samples_lets_go_of_each(lab):
+    archive = lab.compress({f"s{n}.fa": fasta(CHROMOSOME[:200]) for n in range(3)})
+    with genomsi.open(archive, reference=lab.reference, threads=1) as opened:
+        passed = [weakref.ref(view.access) for _, view in opened._views() if view.fetch("chr", 0, 9, None)]
+        assert [access() for access in passed] == [None] * 3
 
 
 def test_by_record_workflow_and_warm_up_reach_their_functions(lab, cli, monkeypatch):

@@ -146,7 +146,7 @@ def test_a_named_pipe_gets_the_suffix_of_its_format(lab):
     assert stored(archive) == {"E.coli": "E.coli.fa", "run": "run.fq"}
 
 
-@pytest.mark.parametrize("names", [[""], ["../a"], ["a\0"], ["x" * 253], [7], ["a", "b"], []])
+@pytest.mark.parametrize("names", [[""], ["../a"], ["a\0"], ["\x1b[32ma"], ["x" * 253], [7], ["a", "b"], []])
 def test_names_that_cannot_be_restored_are_refused(lab, names):
     with pytest.raises(genomsi.InputError, match=r"cannot be named|give one each"):
         lab.compress(OTHER, names=names)
@@ -159,6 +159,8 @@ def test_a_list_tells_names_from_paths(lab, cli):
     assert list(stored("x.msi")) == ["a\tb"]
     lab.write("list", b"a\tx.msi\n")
     assert "merge keeps" in cli("merge", "-l", "list", "-o", "y.msi")[2]
+    lab.write("list", "Zoë\tb.fa\n".encode("cp1252"))
+    assert "line 1: the name 'Zo\\udceb' is not UTF-8" in cli("append", "x.msi", "-l", "list")[2]
     lab.write("list", b"\na\tb.fa\tc.fa\n")
     assert "line 2: expected PATH or NAME<tab>PATH" in cli("append", "x.msi", "-l", "list")[2]
 

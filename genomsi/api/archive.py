@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import gc
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
@@ -156,14 +155,15 @@ class Archive:
         return self._view.fetch(reference, start, end, region)
 
     def _views(self) -> Iterator[tuple[str, SampleView]]:
-        """Each FASTA sample in turn. FASTQ samples are left out, since looking in one means decoding every title."""
+        """Each FASTA sample, usable until the next. To look in a FASTQ sample would be to decode every read's title."""
         self._require_open()
         self._reader.require_sound_index()
         for number, sample in enumerate(self._reader.samples):
             self._require_open()
             if sample.kind != Kind.FASTQ_READS:
-                yield sample.name, SampleView(self._decoder, number, self._uppercase)
-                gc.collect(1)  # a view's cache refers back to it, and holds whole blocks
+                view = SampleView(self._decoder, number, self._uppercase)
+                yield sample.name, view
+                vars(view.access).clear()  # its cache refers back to it, so whole blocks would wait for the collector
 
     def fetch_all(
         self, reference: str | None = None, start: int | None = None, end: int | None = None, region: str | None = None

@@ -59,9 +59,12 @@ class _SampleFile:
         if name is not None and not (
             isinstance(name, str)
             and is_plain_file_name(name)
+            and min(name) >= " "
             and len(os.fsencode(self.file_name())) <= _LONGEST_FILE_NAME
         ):
-            raise InputError(f"{label_of(path)} cannot be named {name!r}: a name must be fit for a file, without '/'")
+            raise InputError(
+                f"{label_of(path)} cannot be named {name!r}: it must suit a file, with no '/' or control character"
+            )
 
     def file_name(self, is_fastq: bool = False) -> str:
         """A given name gets the file's own suffix or, for want of one, that of its format."""

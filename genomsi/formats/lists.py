@@ -9,6 +9,8 @@ from typing import NamedTuple
 from genomsi.errors import InputError
 from genomsi.formats.inputs import read_plain
 
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
 
 class Listed(NamedTuple):
     path: str
@@ -48,6 +50,8 @@ def read_list(path: str) -> list[Listed]:
         if len(fields) == 1 or os.path.exists(whole):  # a path may have a tab in it
             entries.append(Listed(whole))
         elif len(fields) == 2:
+            if _UNDECODED.search(line.partition("\t")[0]):  # a path's bytes need no code page, but a name's do
+                raise InputError(f"{path}, line {number}: the name {fields[0]!a} is not UTF-8; save the list as UTF-8")
             entries.append(Listed(_located(fields[1], path), fields[0]))
         else:
             raise InputError(f"{path}, line {number}: expected PATH or NAME<tab>PATH, but got {len(fields)} columns")
