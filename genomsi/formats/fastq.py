@@ -165,8 +165,8 @@ def _refusal(label: str, text: Bytes, size: int, tallies: Rows, problem: int, li
 def _parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records: int, lines_before: int) -> TextBlock:
     """The whole records at the start of the text, which may be none."""
     residues, qualities = (np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(2))
-    room = scratch((size + 1, np.uint8), (size + 1, np.uint8), (most_lines(text, size), LINES))
-    parts = _Parts(residues, qualities, *room)
+    kept_titles, kept_comments = scratch((size + 1, np.uint8), (size + 1, np.uint8))
+    parts = _Parts(residues, qualities, kept_titles, kept_comments, np.empty(most_lines(text, size), LINES))
     tallies = np.zeros(2, _TALLY)
     if (problem := _parse(text, size, at_end, most_records or size, parts, tallies)) != _WHOLE:
         raise _refusal(label, text, size, tallies, problem, lines_before)
