@@ -68,6 +68,14 @@ def test_lanes_pair_up_when_all_first_reads_come_first(lab):
     assert mates_in(lab.compress({name: fastq(reads) for name, reads in files.items()})) == [None, None, 0, 1]
 
 
+def test_lanes_whose_reads_are_merely_numbered_are_told_apart_by_where_they_lie(lab):
+    files = {
+        f"{name}.fq": fastq((b"%d" % number, *read[1:]) for number, read in enumerate(reads))
+        for name, reads in {"L1_R1": FIRST, "L1_R2": SECOND, "L2_R1": OTHER_LANE[0], "L2_R2": OTHER_LANE[1]}.items()
+    }
+    assert mates_in(lab.compress(files))[1::2] == [0, 2]
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -89,6 +97,19 @@ def test_titles_that_differ_from_their_mates_in_more_than_a_byte_are_guided_by_t
     second = [(title + b" trimmed=%d" % (len(read) % 3), read, qualities) for title, read, qualities in SECOND]
     streams = stored(lab, {"R1": FIRST, "R2": second})
     assert title_bytes(streams["R2"]) < 0.4 * title_bytes(streams["R1"])
+
+
+def test_mates_that_are_trimmed_alike_share_their_lengths(lab):
+    lengths = random.Random(1).choices(range(40, 90), k=len(FIRST))
+    first, second = (
+        [
+            (title, read[:length], qualities[:length])
+            for (title, read, qualities), length in zip(reads, lengths, strict=True)
+        ]
+        for reads in (FIRST, SECOND)
+    )
+    streams = stored(lab, {"R1": first, "R2": second})
+    assert streams["R2"]["lines"] < streams["R1"]["lines"] / 3
 
 
 def test_mates_are_found_by_append_kept_by_merge_and_read_at_random(lab):

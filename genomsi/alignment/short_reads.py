@@ -21,7 +21,7 @@ from genomsi.kernels import helper, inlined, kernel
 _SHORTEST, _LONGEST = 32, 640
 _BASES_PER_MISMATCH = 8  # at least, over a whole read
 _READS_AT_ONCE, _SEEDS_AT_ONCE = 32, 8
-_LONGEST_FRAGMENT = 1024
+LONGEST_FRAGMENT = 1024
 _PROBE, _PROBE_SPACING = 12, 30  # bases that must match exactly near a mate
 _GOOD, _FAIR = 1, 3  # mismatches that end the search at once, and after a whole stride of seeds
 # This many mismatches in 16 bases, or in the 8 at either end, suggest a gap.
@@ -64,10 +64,10 @@ def _try_place(batch: _Batch, read: Row, place: int) -> None:
 @helper
 def _search_near_mate(batch: _Batch, read: Row) -> None:
     """Slide short probes along the strand that faces the mate, 64 places at a time."""
-    first = -read.mate - _LONGEST_FRAGMENT + read.length
+    first = -read.mate - LONGEST_FRAGMENT + read.length
     for offset in range(0, read.length - _PROBE, _PROBE_SPACING):
         probe_low, probe_high = window(batch.query, read.position + offset)
-        for place in range(first + _LONGEST_FRAGMENT - WORD, first - 1, -WORD):
+        for place in range(first + LONGEST_FRAGMENT - WORD, first - 1, -WORD):
             at = place + offset
             if not GUARD <= greatest(at, -at) < batch.size - GUARD:
                 continue
@@ -129,7 +129,7 @@ def _place(batch: _Batch, index: SeedIndex, reads: Rows, seeds: Rows, hits: Rows
     for first in range(0, len(reads), _READS_AT_ONCE):
         some = reads[first : first + _READS_AT_ONCE]
         for read in some:
-            for reach in range(0, _LONGEST_FRAGMENT if read.mate else 0, 4 * WORD):
+            for reach in range(0, LONGEST_FRAGMENT if read.mate else 0, 4 * WORD):
                 prefetch(batch.reference, greatest(read.mate + reach, -read.mate - reach) >> 5)
         for read in some:
             if read.mate:

@@ -1,7 +1,7 @@
 """Format 2's codec for reads. A block has a pool to itself, so that memory does not grow with the file."""
 
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.alignment.short_reads import place_short_reads
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
-from genomsi.arrays import Ints, Rows
+from genomsi.arrays import Rows
 from genomsi.codec.aligning import PackedBlock, PooledBlock, align_block, pack_block, pool_block
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
@@ -33,7 +33,6 @@ from genomsi.frozen.sequence.planes import new_planes
 from genomsi.frozen.sequence.script import Sources
 from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import NOVEL_PART, Stream, Streams
-from genomsi.frozen.text.block import TextBlock
 from genomsi.workers import done
 
 _TRAINING_ROUNDS = 4
@@ -46,7 +45,7 @@ class _Models(NamedTuple):
 
 
 def _starting_models(trainer: _Models | None, reference_size: int) -> _Models:
-    if trainer:
+    if trainer:  # copied as plain integers, which is fastest
         return trainer._replace(edits=trainer.edits.view("i8").copy().view(trainer.edits.dtype))
     return _Models(new_weights(reference_size * (reference_size <= MOST_POSITIONS)), QualityModel())
 
@@ -63,24 +62,23 @@ class ReadDecoder(Outlines):
     def decode(self, key: BlockId, inherited: Sequence[Any]) -> Decoded:
         sample, reference = self._reader.samples[key.sample], self._reading.reference
         bases, (_, slot_start, slot_stop) = self._reader.entry(key).bases, self.own_pool(key)
-        streams, outline, segments = self.read(key)
+        streams, head, segments = self.read(key)
         edit_weights, quality_model = _starting_models(inherited[0] if inherited else None, reference.size)
         sources = Sources(reference.arrays.planes, new_planes(slot_stop + GUARD))
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         sources.reference.take(segments["start"] >> 5, mode="clip")  # into the cache, with many loads under way at once
         script = decode_edits(streams[Stream.EDITS], segments, sources, _NO_HINTS, start_model(edit_weights))
         symbols = decode_symbol_runs(streams, bases)
-        block = Scripted(key, outline, script, NO_QUALITIES, self._reading, streams, lambda: sources.pool, symbols)
+        block = Scripted(
+            key, head.outline(), script, NO_QUALITIES, self._reading, streams, lambda: sources.pool, symbols
+        )
         if sample.kind == Kind.FASTQ_READS:
             calls = base_calls(block.planes(), bases, script, symbols)
-            qualities, quality_model = decode_qualities(
-                streams[Stream.QUALITIES], outline.lengths, calls, quality_model
-            )
+            qualities, quality_model = decode_qualities(streams[Stream.QUALITIES], head.lengths, calls, quality_model)
             block = block._replace(qualities=qualities)
         if is_trainer(key.block, sample.training_rounds):
-            return Decoded(
-                block, _Models(edit_weights, quality_model), edit_weights.nbytes + quality_model.weights.nbytes
-            )
+            legacy_bytes = edit_weights.nbytes + quality_model.weights.nbytes
+            return Decoded(block, _Models(edit_weights, quality_model), legacy_bytes)
         return Decoded(block)
 
 
@@ -96,15 +94,12 @@ class ReadEncoder:
         workers, sample.training_rounds = self._writing.workers, _TRAINING_ROUNDS
         index, mate, linked = self._writing.reference.seed_index(workers), None, done((Mates(), Cursor()))
         trainers: list[Future[_Models]] = []
-        parsers: Iterator[Callable[[], TextBlock]] = (
-            fastq.cut_blocks(text) if text.is_fastq else fasta.read_blocks(text)
-        )
-        for number, parse in enumerate(parsers):
+        for number, parse in enumerate(fastq.cut_blocks(text) if text.is_fastq else fasta.read_blocks(text)):
             if number:
                 packed = workers.submit(pack_block, parse)
-            else:  # the first names decide the mate
+            else:  # the first reads decide the mate
                 packed = done(pack_block(parse))
-                mate = self._runs.join(name_hashes(packed.result().outline.titles))
+                mate = self._runs.join(packed.result())
                 sample.mate = mate.number if mate else None
             if mate:
                 linked = workers.submit(_link, mate, packed, linked)
@@ -121,7 +116,7 @@ class ReadEncoder:
         """Align a block, and code the streams that need its mates but no trained model."""
         reference, outline, mates = self._writing.reference, block.outline, linked[0]
         mate_blocks = {number: mate.block(number) for number in mates.blocks} if mate else {}
-        exits: Ints = mates.gather(lambda number: mate_blocks[number].exits)
+        exits = mates.gather(lambda number: mate_blocks[number].exits)
         script = place_short_reads(block.script, block.packed, outline.lengths, exits, reference.source, index)
         block = align_block(block._replace(script=script), reference, index, READ_SCORING, is_thorough=False)
         pooled = pool_block(block, reference, GrowingPool(), READ_SCORING)

@@ -1,9 +1,11 @@
 """A block's line layout. Where all records have the same lines, that is the first record's and each one's length."""
 
 import enum
+from collections.abc import Callable
 
 import numpy as np
 
+from genomsi.archive.entries import BlockEntry
 from genomsi.arrays import Ints, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.block_streams import decode_layout, encode_layout
@@ -54,11 +56,15 @@ def _alike_rows(record: Rows, lengths: Ints) -> Rows:
     return rows.reshape(-1)
 
 
+def _is_plain(record: Rows) -> bool:
+    return record["kind"].tolist() in _RECORD_KINDS and bool((record["count"] == 1).all())
+
+
 def _first_record(outline: Outline) -> Rows | None:
     """Its rows, if all other records differ from it in length alone, and their titles do not state that."""
     rows, lengths = outline.lines, outline.lengths[1:]
     record = rows[: len(rows) // max(len(lengths), 1)]
-    if record["kind"].tolist() not in _RECORD_KINDS or (record["count"] != 1).any() or not lengths.all():
+    if not _is_plain(record) or not lengths.all():
         return None
     if lengths.min() < lengths.max() and _STATED_LENGTH in outline.titles[: outline.titles.find(b"\n")]:
         return None
@@ -77,16 +83,18 @@ def encode_read_layout(outline: Outline, size: int, mate_lengths: Ints) -> Strea
 
 
 def decode_read_layout(
-    streams: Streams, titles: bytes, count: int, size: int, bases: int, mate_lengths: Ints
-) -> Outline:
-    fields = FieldReader(streams[Stream.LINES])
+    streams: Streams, titles: bytes, entry: BlockEntry, mate_lengths: Ints
+) -> tuple[Ints, Callable[[], Outline]]:
+    """The length of each piece, and a call that gives the outline, whose rows a block's mates have no use for."""
+    fields, size = FieldReader(data := streams[Stream.LINES]), entry.size
     if fields.varint(max(_Plan)) == _Plan.ROWS:
-        return decode_layout(streams | {Stream.LINES: streams[Stream.LINES][fields.position :]}, titles, size, bases)
-    record, longest = decode_lines(fields.string(), b"", size), fields.varint(bases)
-    if record["kind"].tolist() not in _RECORD_KINDS or (record["count"] != 1).any() or len(record) * count > size:
+        outline = decode_layout(streams | {Stream.LINES: data[fields.position :]}, titles, size, entry.bases)
+        return outline.lengths, lambda: outline
+    record, longest = decode_lines(fields.string(), b"", size), fields.varint(entry.bases)
+    if not _is_plain(record) or len(record) * entry.records > size:
         raise ArchiveError("the line layout is impossible")
-    lengths = np.zeros(count, np.int64)
-    _code_lengths(decoder(streams[Stream.LINES][fields.position :]), _layout.weights(), lengths, mate_lengths, longest)
-    if lengths.sum() != bases:
+    lengths = np.zeros(entry.records + 1, np.int64)
+    _code_lengths(decoder(data[fields.position :]), _layout.weights(), lengths[1:], mate_lengths, longest)
+    if lengths.sum() != entry.bases:
         raise ArchiveError("the bases are not as many as declared")
-    return Outline(titles, b"", _alike_rows(record, lengths))
+    return lengths, lambda: Outline(titles, b"", _alike_rows(record, lengths[1:]))

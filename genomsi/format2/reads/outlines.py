@@ -24,65 +24,70 @@ _CACHED_BLOCKS = 24
 
 
 class Recent(Generic[Value]):
-    """A function of blocks that keeps its latest results. Neighbours want the same mates at once; one makes them."""
+    """The latest values made from blocks. Neighbours want the same mates at the same time, and only one makes them."""
 
-    def __init__(self, make: Callable[[BlockId], Value]) -> None:
-        self._slot = functools.lru_cache(_CACHED_BLOCKS)(
-            lambda block: (threading.Lock(), functools.cache(functools.partial(make, block)))
-        )
+    def __init__(self) -> None:
+        self._slot = functools.lru_cache(_CACHED_BLOCKS)(lambda _: (threading.Lock(), list[Value]()))
 
-    def __call__(self, block: BlockId) -> Value:
+    def get(self, block: BlockId, make: Callable[[BlockId], Value]) -> Value:
         lock, made = self._slot(block)
         with lock:
-            return made()
+            if not made:
+                made.append(make(block))
+            return made[0]
 
 
-class _Head(NamedTuple):
+class Head(NamedTuple):
+    """A block's outline part, decoded."""
+
     mates: Mates
-    outline: Outline
+    titles: bytes
+    lengths: Ints  # of each piece
+    outline: Callable[[], Outline]
 
 
 class Outlines:
     def __init__(self, reader: ArchiveReader) -> None:
-        self._reader = reader
-        self._head, self.exits = Recent(self._decode_head), Recent(self._decode_exits)
+        self._reader, self._heads, self._exits = reader, Recent[Head](), Recent[Ints]()
 
-    def _mate_sample(self, sample: int) -> int:
-        samples, chain = self._reader.samples, [sample]
+    def _mate_block(self, block: BlockId, number: int) -> BlockId:
+        samples, chain = self._reader.samples, [block.sample]
         while (mate := samples[chain[-1]].mate) is not None and len(chain) <= LONGEST_CHAIN + 1:
             chain.append(mate)
-        if not 1 < len(chain) <= LONGEST_CHAIN + 1 or samples[chain[1]].kind == Kind.GENOME:
-            raise ArchiveError(f"sample {samples[sample].name!r} has an impossible mate")
-        return chain[1]
+        is_reads = 1 < len(chain) <= LONGEST_CHAIN + 1 and samples[chain[1]].kind != Kind.GENOME
+        if not is_reads or number >= len(samples[chain[1]].blocks):
+            raise ArchiveError(f"sample {samples[block.sample].name!r} has an impossible mate")
+        return BlockId(chain[1], number)
 
-    def _decode_head(self, block: BlockId) -> _Head:
-        def mate_block(number: int) -> BlockId:
-            sample = self._mate_sample(block.sample)
-            if number >= len(self._reader.samples[sample].blocks):
-                raise ArchiveError("a block's mates are in a block that does not exist")
-            return BlockId(sample, number)
-
+    def _decode_head(self, block: BlockId) -> Head:
         streams, entry = self._reader.streams(block, OUTLINE_PART), self._reader.entry(block)
-        mates = decode_mates(streams[Stream.MATES], entry.records, lambda n: self._reader.entry(mate_block(n)).records)
-        outlines = {number: self.outline(mate_block(number)) for number in reversed(mates.blocks)}
-        titles = decode_titles(streams, entry.records, entry.size, mates, [outlines[n].titles for n in mates.blocks])
-        mate_lengths = mates.gather(lambda number: outlines[number].lengths)
-        return _Head(mates, decode_read_layout(streams, titles, entry.records, entry.size, entry.bases, mate_lengths))
+        mates = decode_mates(
+            streams[Stream.MATES], entry.records, lambda n: self._reader.entry(self._mate_block(block, n)).records
+        )
+        # The last first, since the block before is likely to be making the others.
+        heads = {number: self.head(self._mate_block(block, number)) for number in reversed(mates.blocks)}
+        titles = decode_titles(streams, entry.records, entry.size, mates, [heads[n].titles for n in mates.blocks])
+        return Head(
+            mates, titles, *decode_read_layout(streams, titles, entry, mates.gather(lambda n: heads[n].lengths))
+        )
 
-    def _decode_exits(self, block: BlockId) -> Ints:
-        return record_exits(self.segments(block), self.outline(block).lengths)
+    def head(self, block: BlockId) -> Head:
+        return self._heads.get(block, self._decode_head)
+
+    def exits(self, block: BlockId) -> Ints:
+        return self._exits.get(block, lambda _: record_exits(self.segments(block), self.head(block).lengths))
 
     def outline(self, block: BlockId) -> Outline:
-        return self._head(block).outline
+        return self.head(block).outline()
 
     def own_pool(self, block: BlockId) -> Bounds:
         return Bounds(self._reader.identity.size, GUARD, GUARD + self._reader.entry(block).novel)
 
-    def read(self, block: BlockId) -> tuple[Streams, Outline, Rows]:
-        """The streams of the block's body, its outline and its segments."""
-        (mates, outline), streams = self._head(block), self._reader.streams(block, BODY_PART)
-        exits = mates.gather(lambda number: self.exits(BlockId(self._mate_sample(block.sample), number)))
-        return streams, outline, decode_segments(streams[Stream.SEGMENTS], outline.lengths, exits, self.own_pool(block))
+    def read(self, block: BlockId) -> tuple[Streams, Head, Rows]:
+        """The streams of the block's body, its head and its segments."""
+        head, streams = self.head(block), self._reader.streams(block, BODY_PART)
+        exits = head.mates.gather(lambda number: self.exits(self._mate_block(block, number)))
+        return streams, head, decode_segments(streams[Stream.SEGMENTS], head.lengths, exits, self.own_pool(block))
 
     def segments(self, block: BlockId) -> Rows:
         return self.read(block)[2]

@@ -1,23 +1,27 @@
 """The encoder's search for mates: first the earlier sample that has the same names, then each read's namesake in it."""
 
-import itertools
+import collections
 from typing import NamedTuple
 
 import numpy as np
 
+from genomsi.alignment.short_reads import LONGEST_FRAGMENT, place_short_reads
 from genomsi.archive.entries import BlockId, Kind
-from genomsi.arrays import Bytes, Ints
+from genomsi.arrays import Ints
+from genomsi.codec.aligning import PackedBlock
 from genomsi.codec.interface import Writing
 from genomsi.format2.reads.lines import Lines, lines_of, word_end
 from genomsi.format2.reads.mates import MOST_BLOCKS, UNLINKED, Mates
 from genomsi.format2.reads.outlines import LONGEST_CHAIN, Outlines, Recent
 from genomsi.frozen.bits import shift_right
+from genomsi.frozen.block_streams import NO_INTS
+from genomsi.frozen.edits.segments import record_exits
 from genomsi.kernels import helper, kernel
 
-_FIRST_NAMES = 128  # by which a run is known
-_SHARED_NAMES = 1 / 8  # of those, at least
+_FIRST_READS = 128  # by which a run is known
+_LEAST_SHARE = 1 / 8  # of those, that must have a namesake, or lie opposite it
+_MOST_FILES = 16  # with the same names, that are considered
 _MOST_READ_BACK = 256  # samples that an archive held already
-_ALIGNS = 0.2  # the share of its bases that sets a file of reads apart from one of barcodes
 _IS_SEPARATOR = np.array([byte in b"/._:" for byte in range(256)])
 _FIRST_MATE, _LAST_MATE = b"14"
 _MULTIPLIER = 0x2545F4914F6CDD1D
@@ -25,7 +29,7 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 
 @kernel
 def _hash_names(titles: Lines, hashes: Ints) -> None:
-    text: Bytes = titles.text
+    text = titles.text
     for title in range(len(hashes)):
         start = titles.offsets[title]
         stop, hashed = word_end(text, start), 0
@@ -85,22 +89,25 @@ class MateSample:
 
     def __init__(self, number: int, block_count: int, outlines: Outlines) -> None:
         self.number, self._block_count, self._outlines = number, block_count, outlines
-        self._names = Recent(lambda block: name_hashes(outlines.outline(block).titles))
+        self._names = Recent[Ints]()
 
     def block(self, number: int) -> MateBlock:
-        outline = self._outlines.outline(block := BlockId(self.number, number))
-        return MateBlock(outline.titles, outline.lengths, self._outlines.exits(block))
+        head = self._outlines.head(block := BlockId(self.number, number))
+        return MateBlock(head.titles, head.lengths, self._outlines.exits(block))
+
+    def _hash_names(self, block: BlockId) -> Ints:
+        return name_hashes(self._outlines.head(block).titles)
 
     def link(self, names: Ints, cursor: Cursor) -> tuple[Mates, Cursor]:
         """A block's mates, and where those of the next block are expected."""
         links, blocks, first, following = np.full(len(names), UNLINKED), list[int](), 0, cursor.block
         # After a miss, also look further and further ahead, faster than this sample advances.
-        for start in {cursor.block: None, cursor.block + 2 * cursor.misses: None} if len(names) else ():
+        for start in sorted({cursor.block, cursor.block + 2 * cursor.misses}) if len(names) else ():
             barren = 0
             for block in range(start, self._block_count):
                 if links[-1] != UNLINKED or barren == 2 or len(blocks) == MOST_BLOCKS:
                     break
-                mate_names = self._names(BlockId(self.number, block))
+                mate_names = self._names.get(BlockId(self.number, block), self._hash_names)
                 table = np.zeros(2 << len(mate_names).bit_length(), np.int64)
                 if _link(names, mate_names, table, links, first):
                     blocks.append(block)
@@ -112,6 +119,13 @@ class MateSample:
                 return Mates(tuple(blocks), links), Cursor(following)
         return Mates(), cursor._replace(misses=cursor.misses + 1)
 
+    def count_facing(self, names: Ints, exits: Ints) -> int:
+        """How many of a sample's first reads lie opposite their namesakes here."""
+        mate_exits = self.link(names, Cursor())[0].gather(lambda number: self.block(number).exits)
+        if not len(mate_exits):
+            return 0
+        return int(np.count_nonzero((exits != 0) & (mate_exits != 0) & (abs(exits + mate_exits) < LONGEST_FRAGMENT)))
+
 
 class Runs:
     """The samples of reads so far, by their first names."""
@@ -121,7 +135,7 @@ class Runs:
         self._samples: dict[int, list[int]] = {}
 
     def _add(self, sample: int, names: Ints) -> None:
-        for name in set(names[:_FIRST_NAMES].tolist()):
+        for name in set(names[:_FIRST_READS].tolist()):
             self._samples.setdefault(name, []).append(sample)
 
     def _catch_up(self) -> None:
@@ -132,28 +146,36 @@ class Runs:
             stored = self._writing.read_back()
             for sample in unknown[-_MOST_READ_BACK:]:
                 if samples[sample].blocks:
-                    self._add(sample, name_hashes(stored.codec(sample).outline(BlockId(sample, 0)).titles))
+                    self._add(sample, name_hashes(stored.codec(sample).head(BlockId(sample, 0)).titles))
         self._known = len(samples)
 
     def _chain(self, sample: int) -> list[int]:
         mate = self._writing.samples[sample].mate
         return [sample] if mate is None else [sample, *self._chain(mate)]
 
-    def join(self, names: Ints) -> MateSample | None:
-        """Add the sample under way, given its first names, and choose its mate: one that aligns, if there is any."""
+    def _first_exits(self, block: PackedBlock) -> Ints:
+        reference, lengths = self._writing.reference, block.outline.lengths
+        script = block.script._replace(segments=block.script.segments[:_FIRST_READS])
+        index = reference.seed_index(self._writing.workers)
+        script = place_short_reads(script, block.packed, lengths, NO_INTS, reference.source, index)
+        return record_exits(script.segments, lengths)[: _FIRST_READS + 1]
+
+    def join(self, first_block: PackedBlock) -> MateSample | None:
+        """Add the sample under way, and choose its mate: the file whose reads face its own, or its run's first."""
         self._catch_up()
-        samples, first_names = self._writing.samples, set(names[:_FIRST_NAMES].tolist())
-        sharing = sorted(itertools.chain.from_iterable(self._samples.get(name, [])[-8:] for name in first_names))
-        run = [n for n, each in itertools.groupby(sharing) if len(list(each)) >= _SHARED_NAMES * len(first_names)]
+        samples, names = self._writing.samples, name_hashes(first_block.outline.titles)[:_FIRST_READS]
+        distinct = set(names.tolist())
+        shared = collections.Counter(n for name in distinct for n in self._samples.get(name, [])[-_MOST_FILES:])
+        run = sorted(sample for sample, count in shared.items() if count >= _LEAST_SHARE * len(distinct))
         self._add(len(samples) - 1, names)
         if not run:
             return None
-        stored = self._writing.read_back()
-        aligning = [
-            sample
-            for sample in run
-            if samples[sample].counts.aligned > _ALIGNS * samples[sample].bases
-            and len(self._chain(sample)) <= LONGEST_CHAIN
-        ]
-        mate = aligning[-1] if aligning else self._chain(run[-1])[-1]
-        return MateSample(mate, len(samples[mate].blocks), stored.codec(mate))
+        stored, exits = self._writing.read_back(), self._first_exits(first_block)
+
+        def as_mate(sample: int) -> MateSample:
+            return MateSample(sample, len(samples[sample].blocks), stored.codec(sample))
+
+        facing = {n: as_mate(n).count_facing(names, exits) for n in run[::-1] if len(self._chain(n)) <= LONGEST_CHAIN}
+        if max(facing.values(), default=0) > _LEAST_SHARE * np.count_nonzero(exits):
+            return as_mate(max(facing, key=facing.__getitem__))
+        return as_mate(self._chain(run[-1])[-1])
