@@ -74,7 +74,7 @@ ADDED_NAMES = {
     "variants": "by_record=False",
 }
 OPTIONAL_REFERENCE = {
-    "genomsi": ("append", "decompress", "merge", "open", "verify"),
+    "genomsi": ("append", "decompress", "merge", "open", "variants", "verify"),
     "genomsi.biopython": ("index", "parse"),
 }
 ADDED_FLAGS = {

@@ -5,9 +5,9 @@ import tempfile
 import warnings
 from collections.abc import Iterable
 
-from genomsi.api.reference import Reference, load, path_of
+from genomsi.api.reference import Reference, path_of, reference_for
 from genomsi.archive.entries import Kind
-from genomsi.archive.opening import open_archive
+from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import GenomsiWarning, InputError, counted
 from genomsi.formats.inputs import PathLike, require_one_pipe
@@ -55,10 +55,10 @@ def _columns(reader: ArchiveReader, samples: str | Iterable[str] | None) -> list
 
 
 def variants(
-    archive: PathLike,
+    archive: ArchiveLike,
     output: PathLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     samples: str | Iterable[str] | None = None,
     by_record: bool = False,
     threads: int | None = None,
@@ -71,14 +71,15 @@ def variants(
     `output` ends in .vcf, .vcf.gz or .bcf, or is `-` for VCF on standard output. Records are sorted and
     left-normalised. A sample is `.` wherever it does not cover a record or has none of its alleles.
     """
-    source, target = os.fspath(archive), os.fspath(output)
+    source, target = archive_path(archive), os.fspath(output)
     require_one_pipe(source, path_of(reference))
     outputs = Outputs([target], [source, path_of(reference)], force)
     if target != "-":
         require_suffix(target, _VCF_SUFFIXES)
-    with outputs, open_archive(source) as reader, Workers(threads) as workers:
+    with outputs, open_archive(archive) as reader, Workers(threads) as workers:
         chosen = _columns(reader, samples)
-        decoder = Decoder(reader, load(reference, workers, progress), workers)
+        decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
+        outputs.protect([decoder.reference.path])
         require_intact(decoder, chosen)
         contigs = Contigs(decoder.reference)
         require_room(target, contigs)

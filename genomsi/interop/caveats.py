@@ -47,7 +47,7 @@ def _has_uracil(path: str, workers: Workers) -> bool:
 
     if path == "-" or not os.path.isfile(path):
         return False
-    with open_text(path) as source:
+    with open_text(path, is_reference=True) as source:
         return any(workers.map(in_block, fasta.read_blocks(source)))
 
 
