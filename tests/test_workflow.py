@@ -1,27 +1,30 @@
+"""Starting Snakemake is slow, so each run here proves several things. See also test_workflow_plan.py."""
+
 import csv
 import gzip
 import json
 import os
-import shutil
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-import yaml
 
 import genomsi
+from genomsi.api.workflow import snakefile
+from genomsi.archive.opening import open_archive
+from tests.synthetic import CHROMOSOME, REFERENCE, fasta, fastq, mutated, read_pairs
 
-ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
-SLURM_PROFILE = ROOT / "workflows/profiles/slurm"
 AWKWARD = """it's a "name" $HOME; & (more)"""
+GENOME = fasta(mutated(CHROMOSOME, seed=1))
 
 
-def snakemake(folder, *arguments, snakefile="workflows/Snakefile", succeeds=True):
+def snakemake(folder, *arguments, workflow=None, succeeds=True):
     """Runs with genomsi off PATH, as from an environment that is not activated. Returns what was printed."""
     environment = {**os.environ, "PATH": f"{folder / 'bin'}{os.pathsep}{os.defpath}"}
-    command = [BIN / "snakemake", "--snakefile", snakefile, *arguments]
+    command = [BIN / "snakemake", "--snakefile", workflow or snakefile(), "--scheduler", "greedy", *arguments]
     done = subprocess.run(
         command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=900
     )
@@ -30,9 +33,13 @@ def snakemake(folder, *arguments, snakefile="workflows/Snakefile", succeeds=True
     return done.stdout
 
 
+def jobs(printed):
+    return sorted(re.findall(r"^(?:local)?rule (\w+):", printed, re.MULTILINE))
+
+
 def configure(folder, sheet, **config):
     (folder / "sheet.csv").write_bytes(sheet if isinstance(sheet, bytes) else sheet.encode())
-    (folder / "config.json").write_text(json.dumps({"reference": "data/COL.fa", "samples": "sheet.csv", **config}))
+    (folder / "config.json").write_text(json.dumps({"reference": "reference.fa", "samples": "sheet.csv", **config}))
     return "--configfile", "config.json"
 
 
@@ -43,9 +50,13 @@ def install(folder, name, script):
     path.chmod(0o755)
 
 
-def restored(archive):
-    paths = genomsi.decompress(archive, archive.parent / "restored", reference=ROOT / "data/COL.fa", as_directory=True)
-    return {path.name: path.read_bytes() for path in paths}
+def restored(archive, folder):
+    """The samples in their order, which are then removed again."""
+    paths = genomsi.decompress(archive, folder / "restored", reference=folder / "reference.fa", as_directory=True)
+    contents = [(path.name, path.read_bytes()) for path in paths]
+    for path in paths:
+        path.unlink()
+    return contents
 
 
 def summary(results):
@@ -53,178 +64,186 @@ def summary(results):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-def example(*names):
-    return {name: (ROOT / "data" / name).read_bytes() for name in names}
+def skip_warm_up(results):
+    """It compiles every kernel, where these tests need only some. The manual's example runs it."""
+    results.mkdir()
+    (results / "kernels.ready").touch()
 
 
 @pytest.fixture
 def folder(tmp_path):
     folder = tmp_path / "a project"
-    for name in ("data", "workflows"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.msx"))
+    folder.mkdir()
+    (folder / "reference.fa").write_bytes(fasta(REFERENCE))
+    (folder / "genome.fa").write_bytes(GENOME)
     return folder
 
 
 def test_lint(folder):
-    assert "Congratulations" in snakemake(folder, "--lint")
+    assert "Congratulations" in snakemake(folder, "--lint", *configure(folder, "sample,path\na,genome.fa\n"))
 
 
-def test_example_runs_once_and_leaves_its_inputs_alone(folder):
-    inputs = sorted((folder / "data").iterdir())
-    snakemake(folder, "--cores", "2")
-    results = folder / "results"
-    assert restored(results / "cohort.msi") == example("N315.fa", "COL.fa")
+def test_a_cohort_is_made_once_and_then_grows(folder):
+    inputs, results = folder / AWKWARD, folder / f"out {AWKWARD}"
+    mates = [fastq(reads) for reads in read_pairs(CHROMOSOME, 200, seed=2)]
+    files = {f"{AWKWARD}.fa": fasta(REFERENCE), "genome [1].fasta.gz": gzip.compress(GENOME), 'bare"': b">s\nACGT\n"}
+    files |= {"R1.fq": mates[0], "R2.fq": mates[1]}
+    inputs.mkdir()
+    for name, content in files.items():
+        (inputs / name).write_bytes(content)
+    skip_warm_up(results)
+    quoted = AWKWARD.replace('"', '""')
+    sheet = (
+        "\ufeffSample,path,note,path2\r\n"
+        f'007,"{quoted}/genome [1].fasta.gz","a, b"\r\n'
+        ",,\r\n"
+        f'NA,"{quoted}/R1.fq",,"{quoted}/R2.fq"\r\n'
+        "\r\n"
+    )
+
+    def run(sheet, *targets, succeeds=True):
+        options = configure(folder, sheet, reference=f"{AWKWARD}/{AWKWARD}.fa", results=results.name)
+        return snakemake(folder, "--cores", "2", *targets, *options, succeeds=succeeds)
+
+    assert jobs(run(sheet)).count("compress") == 2
+    expected = [("007.fasta", GENOME), ("NA_1.fq", mates[0]), ("NA_2.fq", mates[1])]
+    assert restored(results / "cohort.msi", folder) == expected
+    with open_archive(str(results / "cohort.msi")) as reader:
+        assert reader.samples[2].mate == 1
+    assert (results / "samples/007.verified").read_text().startswith("OK")
+    assert (results / f"index/{AWKWARD}.fa.msx").exists()
+
+    (folder / "notes.fa").write_text("not a sequence\n")
+    run(sheet + "bad,notes.fa\n", succeeds=False)
+    assert "is not FASTA or FASTQ" in (results / "logs/merge.log").read_text()
+    assert not (results / "cohort.msi").exists()
+
+    sheet += f' Zoë\'s strain.gz ,"{quoted}/bare""",\r\n'
+    assert jobs(run(sheet)) == ["all", "describe", "merge", "summary"]
+    assert (results / "logs/merge.log").read_text().startswith("appending 1 of 4 samples to the previous cohort")
+    assert restored(results / "cohort.msi", folder) == [*expected, ("Zoë's strain.gz.fa", files['bare"'])]
     assert [(row["sample"], int(row["stored_bytes"])) for row in summary(results)] == [
         (sample.name, sample.stored_bytes) for sample in genomsi.info(results / "cohort.msi").samples
     ]
-    assert (results / "samples/N315.verified").read_text().startswith("OK")
-    assert (results / "index/COL.fa.msx").exists()
-    assert sorted((folder / "data").iterdir()) == inputs
-    assert "Nothing to be done" in snakemake(folder, "--cores", "2")
+    assert "Nothing to be done" in run(sheet)
 
-    with (folder / "workflows/config/samples.tsv").open("a") as sheet:
-        sheet.write("again\tdata/N315.fa\n")
-    plan = snakemake(folder, "--dry-run")
-    assert plan.count("rule compress:") == plan.count("rule merge:") == 1
-    assert "rule index:" not in plan
+    files['bare"'] = b">s\nTTTTT\n"
+    (inputs / 'bare"').write_bytes(files['bare"'])
+    sheet += "last,genome.fa\n"
+    run(sheet, results.name + "/cohort.msi")
+    assert [text for _, text in restored(results / "cohort.msi", folder)] == [GENOME, *mates, files['bare"'], GENOME]
+    assert {path.name: path.read_bytes() for path in inputs.iterdir()} == files
 
-
-def test_spreadsheet_names_and_awkward_paths(folder):
-    inputs = folder / AWKWARD
-    inputs.mkdir()
-    genome, reads = (ROOT / "data/N315.fa").read_bytes(), b"@read\nACGTTGCA\n+\nIIIIFFFF\n"
-    shutil.copy(ROOT / "data/COL.fa", inputs / f"{AWKWARD}.fa")
-    (inputs / "genome [1].fasta.gz").write_bytes(gzip.compress(genome))
-    (inputs / "reads.fq").write_bytes(reads)
-    (inputs / "no suffix").write_bytes(b">short\nACGT\n")
-    quoted = AWKWARD.replace('"', '""')
-    sheet = (
-        "\ufeffSample,path,note\r\n"
-        f'007,"{quoted}/genome [1].fasta.gz","a, b"\r\n'
-        ",,\r\n"
-        f'NA,"{quoted}/reads.fq"\r\n'
-        f' Zoë\'s strain.gz ,"{quoted}/no suffix",\r\n'
-        "\r\n"
-    )
-    results = f"out {AWKWARD}"
-    snakemake(folder, "--cores", "2", *configure(folder, sheet, reference=f"{AWKWARD}/{AWKWARD}.fa", results=results))
-    assert [row["sample"] for row in summary(folder / results)] == ["007", "NA", "Zoë's strain.gz"]
-    assert restored(folder / results / "cohort.msi") == {
-        "007.fasta": genome,
-        "NA.fq": reads,
-        "Zoë's strain.gz.seq": b">short\nACGT\n",
-    }
+    assert "gone.fq, does not exist" in run(sheet.replace("R2.fq", "gone.fq"), succeeds=False)
 
 
 @pytest.mark.parametrize(
-    "sheet",
-    ["sample\tpath\r\n1e3\tdata/N315.fa\r\n".encode("utf-16"), b";\rpath;sample\rdata/N315.fa;1e3"],
-    ids=["unicode text", "semicolons and CR"],
-)
-def test_other_sheet_dialects(folder, sheet):
-    assert "results/samples/1e3.msi" in snakemake(folder, "--dry-run", *configure(folder, sheet))
-
-
-@pytest.mark.parametrize(
-    ("sheet", "config", "message"),
+    ("config", "message"),
     [
-        ("sample,path\na,data/N315.fa\n\na,data/COL.fa\n", {}, "line 4: the sample name 'a' is used twice"),
-        ("sample,path\n../a,data/N315.fa\n", {}, "'../a' does not match"),
-        ("sample,path\na\n", {}, "'path' is a required property"),
-        ("name,file\na,data/N315.fa\n", {}, "the columns 'sample' and 'path'"),
-        ("sample,path\n", {}, "lists no samples"),
-        ("sample,path\nZoë,data/N315.fa\n".encode("cp1252"), {}, "save it as CSV UTF-8"),
-        ("sample,path\na,data/N315.fa\n", {"treads": 4}, "'treads' was unexpected"),
+        ({"treads": 4}, "'treads' was unexpected"),
+        ({"reference": "index/reference.fa", "results": "."}, "the input index/reference.fa would be lost"),
     ],
 )
-def test_mistakes_are_refused_before_any_job(folder, sheet, config, message):
-    assert message in snakemake(folder, "--cores", "1", *configure(folder, sheet, **config), succeeds=False)
-    assert not (folder / "results").exists()
+def test_mistakes_are_refused_before_any_job(folder, config, message):
+    (folder / "index").mkdir()
+    (folder / "index/reference.fa").write_bytes(GENOME)
+    options = configure(folder, "sample,path\na,genome.fa\n", **config)
+    assert message in snakemake(folder, "--cores", "1", *options, succeeds=False)
+    assert (folder / "index/reference.fa").read_bytes() == GENOME
+    assert not list(folder.rglob("logs"))
 
 
 def test_a_forgotten_reference_is_not_taken_from_the_example(folder):
-    printed = snakemake(folder, "--dry-run", "--config", "samples=workflows/config/samples.tsv", succeeds=False)
+    printed = snakemake(folder, "--dry-run", "--config", "samples=sheet.csv", succeeds=False)
     assert "'reference' is a required property" in printed
 
 
-def test_a_bad_sample_is_explained_in_its_log_and_stops_the_cohort(folder):
-    (folder / "notes.fa").write_text("not a sequence\n")
-    snakemake(folder, "--cores", "2", *configure(folder, "sample,path\nbad,notes.fa\n"), succeeds=False)
-    assert "is not FASTA or FASTQ" in (folder / "results/logs/compress/bad.log").read_text()
-    assert not (folder / "results/cohort.msi").exists()
-
-
-def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
-    (folder / "sheet.csv").write_text("sample,path\nassembly,made/contigs.fa\n")
-    (folder / "Snakefile").write_text(
-        """
+IMPORTER = """
 module genomsi:
-    snakefile: "workflows/Snakefile"
-    config: {"reference": "data/COL.fa", "samples": "sheet.csv", "results": "store"}
+    snakefile: %r
+    config: {"reference": "reference.fa", "samples": "sheet.csv", "results": "lab's store", "vcf": "records"}
 
 use rule * from genomsi as genomsi_*
 
 use rule compress from genomsi as genomsi_compress with:
-    log: "store/logs/{sample}.changed.log"
+    log: "lab's store/logs/{sample}.changed.log"
 
 rule assemble:
     output: "made/contigs.fa"
-    shell: "cp data/N315.fa {output:q}"
+    shell: "cp genome.fa {output:q}"
 
 rule everything:
     default_target: True
-    input: rules.genomsi_summary.output.table
+    input: rules.genomsi_summary.output.table, rules.genomsi_variants.output.vcf
 """
-    )
-    snakemake(folder, "--cores", "2", snakefile="Snakefile")
-    assert restored(folder / "store/cohort.msi") == {"assembly.fa": (ROOT / "data/N315.fa").read_bytes()}
-    assert [row["sample"] for row in summary(folder / "store")] == ["assembly"]
-    assert (folder / "store/logs/assembly.changed.log").exists()
 
 
-def test_cluster_generic_executor(folder):
-    install(folder, "submit", 'echo "$1" >> submitted\nsh "$2" >> jobs.out 2>&1 &\necho $!')
-    sheet = "sample,path\nN315,data/N315.fa\nthe reference's own,data/COL.fa\n"
-    snakemake(
-        folder,
-        *("--executor", "cluster-generic", "--cluster-generic-submit-cmd", "submit {rule}"),
-        *("--jobs", "2", "--seconds-between-status-checks", "1"),
-        *configure(folder, sheet, results="lab's results"),
-    )
-    submitted = sorted((folder / "submitted").read_text().split())
-    assert submitted == ["compress", "compress", "index", "merge", "verify", "verify"]
-    assert [row["sample"] for row in summary(folder / "lab's results")] == ["N315", "the reference's own"]
-    assert list(restored(folder / "lab's results/cohort.msi").values()) == list(example("N315.fa", "COL.fa").values())
+def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
+    rows = [f"s{number},genome.fa\n" for number in range(17)]
+    (folder / "sheet.csv").write_text("".join(["sample,path\nassembly,made/contigs.fa\n", *rows]))
+    (folder / "Snakefile").write_text(IMPORTER % str(snakefile()))
+    results = folder / "lab's store"
+    skip_warm_up(results)
+    assert jobs(snakemake(folder, "--cores", "2", workflow="Snakefile")).count("genomsi_compress") == 2
+    names = ["assembly", *(f"s{number}" for number in range(17))]
+    assert restored(results / "cohort.msi", folder) == [(f"{name}.fa", GENOME) for name in names]
+    assert [row["sample"] for row in summary(results)] == names
+    assert (results / "logs/assembly.changed.log").exists()
+    assert b"FORMAT\tassembly:chr\ts0:chr\t" in gzip.decompress((results / "cohort.vcf.gz").read_bytes())
+
+    (folder / "genome.fa").unlink()
+    assert "s0, genome.fa, does not exist" in snakemake(folder, "--dry-run", workflow="Snakefile", succeeds=False)
+
+
+def test_every_output_is_guarded_and_warming_up_comes_first(folder):
+    configure(folder, "sample,path\na,genome.fa\n")
+    check = """
+include: %r
+written = {str(path).format(sample="a") for rule in workflow.rules for path in [*rule.output, *rule.log]}
+print("unguarded:", written - set(map(str, all_written())))
+print("local:", sorted(workflow._localrules))
+"""
+    (folder / "Snakefile").write_text(check % str(snakefile()))
+    printed = snakemake(folder, "all", "--dry-run", "--configfile", "config.json", workflow="Snakefile")
+    assert "unguarded: {'results/index/reference.fa'}" in printed  # that link has a guard of its own
+    assert re.findall(r"^rule (\w+):", printed, re.MULTILINE)[:2] == ["warm_up", "index"]
+    assert "local: ['describe', 'summary']" in printed
 
 
 def test_slurm_profile_retries_a_killed_job_with_more_memory(folder):
+    """One job, against stand-ins for Slurm's commands; real_slurm.sh runs all on the real ones."""
     sbatch = """
 echo "$@" >> submitted
-for script; do :; done
-if [ "$(wc -l < submitted)" -eq 1 ]; then echo OUT_OF_MEMORY
-elif sh "$script" >> jobs.out 2>&1; then echo COMPLETED
-else echo FAILED
-fi > state.$$
-echo $$
+job=$(wc -l < submitted)
+for argument; do command=${argument#--wrap=}; done
+if [ "$job" -eq 1 ]; then echo "$job|OUT_OF_MEMORY"
+elif SLURM_JOB_ID=$job sh -c "$command" >> jobs.out 2>&1; then echo "$job|COMPLETED"
+else echo "$job|FAILED"
+fi >> states
+echo "$job"
 """
     install(folder, "sbatch", sbatch)
-    install(folder, "sacct", 'for job; do :; done\ncat "state.$job"')
-    options = "--profile", "workflows/profiles/slurm", "--seconds-between-status-checks", "1"
-    snakemake(folder, "results/samples/N315.msi", *options)
-    assert [line.split()[1:5] for line in (folder / "submitted").read_text().splitlines()] == [
-        ["--job-name=index", "--cpus-per-task=2", "--mem=4000", "--time=60"],
-        ["--job-name=index", "--cpus-per-task=2", "--mem=8000", "--time=120"],
-        ["--job-name=compress", "--cpus-per-task=2", "--mem=4000", "--time=60"],
+    install(folder, "srun", 'while [ "${1#-}" != "$1" ]; do shift; done\nexec "$@"')
+    install(folder, "squeue", "cat states")
+    install(folder, "scontrol", "echo MinJobAge = 300 sec")
+    install(folder, "sacct", "exit 1")
+    for command in ("sinfo", "scancel", "sacctmgr"):
+        install(folder, command, "")
+    results = folder / "lab's results"
+    skip_warm_up(results)
+    (results / "index").mkdir()
+    (results / "index/reference.fa").symlink_to(folder / "reference.fa")
+    genomsi.index(results / "index/reference.fa")
+    snakemake(
+        folder,
+        "lab's results/samples/Ann's strain.msi",
+        *("--profile", snakefile().parent / "profiles/slurm"),
+        *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+        *configure(folder, "sample,path\nAnn's strain,genome.fa\n", results=results.name),
+    )
+    submitted = (folder / "submitted").read_text()
+    assert re.findall(r"rule_(\w+).* -t (\d+) .*--mem (\d+) .*--cpus-per-task=(\d+)", submitted) == [
+        ("compress", "60", "4000", "2"),
+        ("compress", "120", "8000", "2"),
     ]
-    assert restored(folder / "results/samples/N315.msi") == example("N315.fa")
-
-
-@pytest.mark.parametrize(
-    ("state", "status"),
-    [("", "running"), ("PENDING", "running"), ("CANCELLED by 1000", "failed"), ("TIMEOUT", "failed")],
-)
-def test_slurm_states(tmp_path, state, status):
-    install(tmp_path, "sacct", f"echo '{state}'")
-    command = yaml.safe_load((SLURM_PROFILE / "config.yaml").read_text())["cluster-generic-status-cmd"]
-    environment = {"PATH": f"{tmp_path / 'bin'}{os.pathsep}{os.defpath}"}
-    assert subprocess.check_output(f"{command} '12'", shell=True, env=environment, text=True) == f"{status}\n"
+    assert restored(results / "samples/Ann's strain.msi", folder) == [("Ann's strain.fa", GENOME)]

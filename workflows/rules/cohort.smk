@@ -1,29 +1,53 @@
 rule merge:
-    """The archives go through a list, since thousands would not fit on a command line."""
+    """Merges the parts, and appends the rows that were added to the sheet since."""
     input:
-        archives=expand(RESULTS / "samples/{sample}.msi", sample=list(SAMPLES)),
-        verdicts=expand(RESULTS / "samples/{sample}.verified", sample=list(SAMPLES)),
+        archives=expand(RESULTS / "samples/{sample}.msi", sample=PARTS),
+        verdicts=expand(RESULTS / "samples/{sample}.verified", sample=PARTS),
+        loose=loose_files,
         reference=LINKED_REFERENCE,
         prepared=PREPARED_REFERENCE,
     output:
         archive=RESULTS / "cohort.msi",
-        listing=temp(RESULTS / "cohort.list"),
     log:
         RESULTS / "logs/merge.log",
     params:
-        # Snakemake takes inputs as a set, and would not notice a reordered sheet.
-        order=list(SAMPLES),
+        # Snakemake takes inputs as a set, and without these would not notice a reordered sheet.
+        files=[[name, path] for name, path in FILES.items()],
+        parts=PARTS,
+        loose=list(LOOSE),
+        cohort=lambda wildcards: located(PREVIOUS_COHORT),
+        ledger=lambda wildcards: located(LEDGER),
     threads: config["threads"]
     resources:
         mem_mb=per_attempt("mem_mb"),
-        runtime=lambda wildcards, attempt: (config["runtime"] + len(SAMPLES)) * attempt,
+        runtime=cohort_minutes,
+    conda:
+        "../envs/python.yaml"
+    script:
+        "../scripts/cohort.py"
+
+
+rule variants:
+    input:
+        archive=RESULTS / "cohort.msi",
+        reference=LINKED_REFERENCE,
+        prepared=PREPARED_REFERENCE,
+    output:
+        vcf=RESULTS / "cohort.vcf.gz",
+    log:
+        RESULTS / "logs/variants.log",
+    params:
+        columns="--by-record" if config.get("vcf") == "records" else "",
+    threads: config["threads"]
+    resources:
+        mem_mb=per_attempt("mem_mb"),
+        runtime=cohort_minutes,
     conda:
         "../envs/python.yaml"
     shell:
         """
         exec > {log:q} 2>&1
-        printf '%s\\n' {input.archives:q} > {output.listing:q}
-        genomsi merge --threads {threads} -r {input.reference:q} --list {output.listing:q} -o {output.archive:q}
+        genomsi variants --threads {threads} -r {input.reference:q} {params.columns} {input.archive:q} -o {output.vcf:q}
         """
 
 

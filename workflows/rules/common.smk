@@ -1,74 +1,90 @@
-import codecs
-import csv
-import io
 import os
-import re
+import sys
 import sysconfig
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
+import yaml
 from snakemake.utils import validate
 
 
-def sheet_text(path):
-    try:
-        data = Path(path).read_bytes()
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except OSError as error:
-        raise WorkflowError(f"cannot read the sample sheet {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise WorkflowError(f"the sample sheet {path} is not Unicode text; save it as CSV UTF-8") from None
+include: "../lib/sheet.py"
+include: "../lib/plan.py"
+include: "../lib/guard.py"
 
 
-def sheet_rows(path):
-    """Each filled row and its line. Cells stay text, so that 007 and NA remain names."""
-    text = sheet_text(path)
-    for delimiter in "\t,;":
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
-        header = [cell.lower() for cell in rows[0][1]] if rows else []
-        if header.count("sample") == header.count("path") == 1:
-            return [(line, dict(zip(header, cells))) for line, cells in rows[1:]]
-    raise WorkflowError(f"the sample sheet {path} must start with a row that names the columns 'sample' and 'path'")
-
-
-def read_samples(path):
-    """The file of each sample, by name and in the sheet's order."""
-    samples = {}
-    for line, row in sheet_rows(path):
-        try:
-            validate(row, "../schemas/samples.schema.yaml")
-        except WorkflowError as error:
-            raise WorkflowError(f"{path}, line {line}:", error) from None
-        if row["sample"] in samples:
-            raise WorkflowError(f"{path}, line {line}: the sample name {row['sample']!r} is used twice")
-        samples[row["sample"]] = row["path"]
-    if not samples:
-        raise WorkflowError(f"the sample sheet {path} lists no samples")
-    return samples
-
-
-def sample_file(wildcards):
-    return SAMPLES[wildcards.sample]
-
-
-def stored_name(wildcards):
-    """The sheet's name with one suffix, which is what genomsi takes off again to name the sample."""
-    plain = re.sub(r"(?i)(\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd))+$", "", sample_file(wildcards))
-    suffix = re.search(r"\.[A-Za-z][A-Za-z0-9]{0,5}$", plain)
-    return wildcards.sample + (suffix[0] if suffix else ".seq")
+def located(path):
+    """Where Snakemake takes a path to be, since an importing workflow may give it a prefix."""
+    return str(MODIFIER.modify_path(str(path)))
 
 
 def per_attempt(resource):
     return lambda wildcards, attempt: config[resource] * attempt
 
 
+def part_files(wildcards):
+    return list(PLANNER.files_in(wildcards.sample).values())
+
+
+def list_lines(wildcards):
+    """Quotes and a leading ./ keep genomsi from reading anything into a path."""
+    files = PLANNER.files_in(wildcards.sample)
+    return [f'{name}\t"{os.path.join(os.curdir, located(path))}"' for name, path in files.items()]
+
+
+def loose_files(wildcards):
+    """Also checks every input, because Snakemake overlooks a missing one while the outputs are there.
+
+    It is a function so that it runs once the rules of an importing workflow are known.
+    """
+    if workflow.is_main_process:
+        for name, path in [("the reference", config["reference"]), *FILES.items()]:
+            file = located(path)
+            if not os.path.exists(file) and not any(each.is_producer(file) for each in workflow.rules):
+                # Snakemake would overlook an exception too.
+                sys.exit(f"Error: the file of {name}, {path}, does not exist, and no rule makes it.")
+    return list(LOOSE.values())
+
+
+def cohort_minutes(wildcards, attempt):
+    loose_bytes = sum(os.path.getsize(path) for path in map(located, LOOSE.values()) if os.path.exists(path))
+    return (config["runtime"] + len(PARTS) + loose_bytes // 10**8) * attempt
+
+
+def all_written():
+    """But for the link to the reference."""
+    by_part = ("samples/{}.msi", "samples/{}.verified", "logs/compress/{}.log", "logs/verify/{}.log")
+    names = ["cohort.msi", "cohort.json", "cohort.vcf.gz", "summary.tsv"]
+    names += [f"logs/{rule}.log" for rule in ("warm_up", "index", "merge", "describe", "summary", "variants")]
+    names += [pattern.format(part) for part in {*PARTS, *ROWS} for pattern in by_part]
+    return [KERNELS, PREPARED_REFERENCE, PREVIOUS_COHORT, LEDGER, *(RESULTS / name for name in names)]
+
+
 validate(config, "../schemas/config.schema.yaml")
 
+MODIFIER = workflow.modifier
 RESULTS = Path(config["results"])
+KERNELS = RESULTS / "kernels.ready"
 LINKED_REFERENCE = RESULTS / "index" / Path(config["reference"]).name
 PREPARED_REFERENCE = f"{LINKED_REFERENCE}.msx"
-SAMPLES = read_samples(config["samples"])
+PREVIOUS_COHORT = RESULTS / "previous/cohort.msi"
+LEDGER = RESULTS / "previous/cohort.json"
+
+ROWS = read_sheet(
+    config["samples"], yaml.safe_load(Path(workflow.source_path("../schemas/samples.schema.yaml")).read_bytes())
+)
+FILES = {name: path for files in ROWS.values() for name, path in files.items()}
+PLANNER = Planner(ROWS)
+PARTS = PLANNER.merged_parts(Path(located(LEDGER))) or PLANNER.parts(
+    Path(located(RESULTS / "samples")), config["batch_mb"] * 10**6
+)
+LOOSE = PLANNER.files_after(PARTS)  # appended straight from their files
+
+if workflow.is_main_process:
+    require_apart(
+        [config["samples"], *map(str, workflow.configfiles), *map(located, [config["reference"], *FILES.values()])],
+        map(located, all_written()),
+        located(LINKED_REFERENCE),
+    )
 
 # Jobs then find a genomsi that is installed with Snakemake even if its environment is not activated.
 os.environ.update(PATH=os.pathsep.join([*os.get_exec_path(), sysconfig.get_path("scripts")]))

@@ -1,7 +1,27 @@
+rule warm_up:
+    """So that jobs which start together do not each compile. Where no cache can be written, they still succeed."""
+    output:
+        kernels=touch(KERNELS),
+    log:
+        RESULTS / "logs/warm_up.log",
+    threads: config["threads"]
+    resources:
+        mem_mb=per_attempt("mem_mb"),
+        runtime=per_attempt("runtime"),
+    conda:
+        "../envs/python.yaml"
+    shell:
+        """
+        exec > {log:q} 2>&1
+        genomsi warm-up --threads {threads} || echo "Each job will compile for itself."
+        """
+
+
 rule index:
     """genomsi keeps its index beside the reference, whose own folder may be read-only. So a link is indexed."""
     input:
         reference=config["reference"],
+        kernels=ancient(KERNELS),
     output:
         reference=LINKED_REFERENCE,
         prepared=PREPARED_REFERENCE,

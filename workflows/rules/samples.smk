@@ -1,7 +1,7 @@
 rule compress:
-    """genomsi names a sample after its file, so it reads a link that has the sheet's name."""
+    """One row, or a batch of them. The files go through a list, since thousands would not fit on a command line."""
     input:
-        sample=sample_file,
+        sample=part_files,
         reference=LINKED_REFERENCE,
         prepared=PREPARED_REFERENCE,
     output:
@@ -9,7 +9,7 @@ rule compress:
     log:
         RESULTS / "logs/compress/{sample}.log",
     params:
-        name=stored_name,
+        lines=list_lines,
     threads: config["threads"]
     resources:
         mem_mb=per_attempt("mem_mb"),
@@ -19,10 +19,8 @@ rule compress:
     shell:
         """
         exec > {log:q} 2>&1
-        folder=$(mktemp -d)
-        trap 'rm -r "$folder"' EXIT
-        ln -s "$(realpath -- {input.sample:q})" "$folder"/{params.name:q}
-        genomsi compress --threads {threads} -r {input.reference:q} "$folder"/{params.name:q} -o {output.archive:q}
+        printf '%s\\n' {params.lines:q} |
+            genomsi compress --threads {threads} -r {input.reference:q} --list - -o {output.archive:q}
         """
 
 

@@ -15,8 +15,16 @@ properties:
   results:
     description: The folder for all output. Its first character must not read as an option, a comment or a quote.
     type: string
-    pattern: '^[^-#"\s{}][^{}\r\n]*$'
+    pattern: '^[^-#"\s{}][^{}\t\r\n]*$'
     default: results
+  vcf:
+    description: Also write cohort.vcf.gz, with a column for each of these.
+    enum: [samples, records]
+  batch_mb:
+    description: Megabytes of files that the rows of a long sheet may have in one job. With 0, no rows share a job.
+    type: integer
+    minimum: 0
+    default: 1000
   threads:
     description: Threads for each job that reads sequence.
     type: integer

@@ -1,14 +1,15 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: One row of the sample sheet. Further columns are ignored.
+description: A row needs a sample and a path. Further columns are ignored.
 type: object
 required: [sample, path]
 properties:
   sample:
-    description: The name in the cohort. It becomes a file name, and part of the command that Snakemake submits.
+    description: "A name also names files and jobs: it starts with a letter, a digit or _, and may hold .+#@()'- and spaces."
     type: string
     pattern: '^\w[\w .+#@()''-]*$'
     maxLength: 100
-  path:
-    description: A FASTA or FASTQ file, plain or compressed. Snakemake would read braces as a wildcard.
+patternProperties:
+  '^path[2-9]?$':
+    description: A path cannot hold braces, which Snakemake reads as a wildcard, nor tabs or line breaks.
     type: string
-    pattern: '^[^{}]+$'
+    pattern: '^[^{}\t\r\n]+$'
