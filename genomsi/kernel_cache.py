@@ -113,6 +113,9 @@ class KernelCache:
     def read(self, key: Key) -> bytes | None:
         return next(filter(None, (_read(folder, key) for folder in self._sources)), None)
 
+    def folder_of(self, key: Key) -> Path | None:
+        return next((folder for folder in self._sources if _read(folder, key)), None)
+
     def write(self, key: Key, code: bytes) -> None:
         if self.destination is None:
             raise OSError("no folder can be written")

@@ -52,8 +52,18 @@ def test_nothing_compiles_afterwards(warmed, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_jobs_run_again_only_if_a_kernel_is_missing(warmed, monkeypatch):
+    monkeypatch.setattr(warming, "_run_jobs", lambda *_: sys.exit("the jobs were run"))
+    assert warming.warm_up() == warmed[0]
+    read = kernel_cache.active.read
+    monkeypatch.setattr(kernel_cache.active, "read", lambda key: None if "align" in key.kernel else read(key))
+    with pytest.raises(SystemExit, match="the jobs were run"):
+        warming.warm_up()
+
+
 def test_it_says_so_when_nothing_can_be_kept(monkeypatch):
-    monkeypatch.setattr(kernel_cache.active, "destination", None)
+    monkeypatch.setattr(kernel_cache, "candidate_folders", list)
+    monkeypatch.setattr(kernel_cache, "active", kernel_cache.KernelCache())
     with pytest.raises(genomsi.OutputError, match="set NUMBA_CACHE_DIR"):
         warming.warm_up()
 

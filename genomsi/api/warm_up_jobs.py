@@ -74,9 +74,14 @@ def _read_files(folder: Path) -> list[Path]:
         return folder / name
 
     return [
-        fastq("pair_1.fq", first, " 1:N:0", "FFF:,"),
+        fastq("pair_1.fq", first, " 1:N:0", "FFFFFFFFF:,"),
         fastq("pair_2.fq", second, " 2:N:0", "FFF:,"),
-        fastq("long.fq", long, "\tMM:Z:C+m?,1,0,2;\tML:B:C,9,250,31", "".join(map(chr, range(35, 85)))),
+        fastq(
+            "long.fq",
+            long,
+            "\tMM:Z:C+m?,1,0,2,0,0,3,1,1;\tML:B:C,9,250,31,0,7,99,255,4",
+            "".join(map(chr, range(35, 85))),
+        ),
         _fasta(folder / "reads.fa", *first),
     ]
 
@@ -115,7 +120,7 @@ def _store_without_aligning(folder: Path) -> None:
 
 def _align(_: Path) -> None:
     bases = _bases(300, 0)
-    for scale in (1, 1 << 20):
+    for scale in (1, 1 << 10, 1 << 25):  # one for each width of lane
         genomsi.align(bases, _mutated(bases, 1), mismatch=-scale, gap=-scale)
 
 

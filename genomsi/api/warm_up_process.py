@@ -1,7 +1,8 @@
-"""One process of a warm-up: it runs a job, and prints the name of each kernel once that is in the cache."""
+"""One process of a warm-up: it runs a job, and prints each kernel's key as JSON once that is in the cache."""
 
 import fcntl
 import gc
+import json
 import os
 import sys
 from pathlib import Path
@@ -27,7 +28,7 @@ class WarmingCache(KernelCache):
     def _release(self, key: Key) -> None:
         if claim := self._claims.pop(key, None):
             claim.close()
-        print(key.kernel, flush=True)
+        print(json.dumps(self._wanted(key)), flush=True)
 
     def find(self, key: Key) -> bytes | None:
         self._claims[key] = (self._scratch / key.stem).open("wb")
