@@ -7,7 +7,9 @@ from Bio.Seq import MutableSeq, Seq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from genomsi.alignment.pairwise import align
+from benchmarks import scalar_dp
+from genomsi.alignment.banded import Scoring
+from genomsi.alignment.pairwise import _cigar, align
 from genomsi.errors import InputError
 
 UNIT_COSTS = {"match": 0, "mismatch": -1, "gap": -1, "gap_open": 0}
@@ -19,6 +21,7 @@ SCORES = st.fixed_dictionaries(
         "gap_open": st.integers(-8, 0),
     }
 )
+SCALES = [1, 1 << 10, 1 << 25]  # for lanes of 16, 32 and 64 bits
 
 
 def best_score(a, b, match, mismatch, gap, gap_open):
@@ -86,6 +89,26 @@ def test_optimal_far_from_the_diagonal(seed, before, after, scores):
     a, b = random_dna(generator, before) + shared, shared + random_dna(generator, after)
     score, cigar = align(a, b, **scores)
     assert score == best_score(a, b, **scores) == score_of_cigar(cigar, a, b, **scores)
+
+
+@settings(max_examples=400)
+@given(st.text("AC", max_size=100), st.text("AC", max_size=100), SCORES, st.integers(0, 80), st.sampled_from(SCALES))
+def test_lanes_of_every_width_find_the_scalar_path(a, b, scores, band, scale):
+    scores = {name: score * scale for name, score in scores.items()}
+    query, source = (np.array(list(text.encode()), np.int64) for text in (a, b))
+    lowest, highest = min(len(b) - len(a), 0) - band, max(len(b) - len(a), 0) + band
+    scoring = Scoring(scores["match"], scores["mismatch"], scores["gap_open"], scores["gap"])
+    score, steps = scalar_dp.align_within(query, source, lowest, highest, scoring)
+    assert align(a, b, band=band, **scores) == (score, _cigar(steps, len(a)))
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+def test_scores_and_symbols_at_the_edge_of_a_lane(bits):
+    for score in np.geomspace(2 ** (bits - 11), 2 ** (bits - 5), 40).astype(int).tolist():
+        options = {"match": score, "mismatch": -score, "gap": -score}
+        assert align("A" * 70, "A" * 70, **options) == (70 * score, "70=")
+        assert align("A" * 139, "C", **options).score == align("C", "A" * 139, **options).score == -139 * score
+    assert align([1, -1], [1 + 2**bits, -1 - 2**bits]) == (-2, "2X")
 
 
 def test_a_fixed_band_finds_only_what_it_covers():

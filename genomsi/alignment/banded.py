@@ -1,26 +1,25 @@
-"""Affine-gap dynamic programming within a band, from the start of two byte strings.
+"""Global alignment with affine gaps: dynamic programming within a band, a vector of columns at a time."""
 
-With fixed diagonals and no drop it is a global alignment. With a drop the band follows the best score and the
-alignment ends where it stops paying.
-"""
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core import cgutils
+from numpy.typing import DTypeLike, NDArray
 
+from genomsi.alignment.lanes import WORD_TYPE, Lanes, Memory, vector_code
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.frozen.bits import as_word, greatest, least
+from genomsi.frozen.bits import greatest, least
 from genomsi.kernels import helper
 
-NEVER = 1 << 40  # as a drop or a streak: do not stop early
-_UNREACHED = -(1 << 50)
+_VECTOR_BITS = 512
+MOST_LANES = _VECTOR_BITS // 16
 
 # One difference between query and source. `length` is 0 for a substitution, the number of inserted bases, or minus
 # the number of deleted ones.
 STEP = int_fields("query", "source", "length")
 
 # A cell's trace: how its best score arose, and whether each kind of gap was opened there or extended.
-_FROM_INSERTION, _FROM_DELETION, _INSERTION_EXTENDED, _DELETION_EXTENDED = 1, 2, 4, 8
+FROM_INSERTION, FROM_DELETION, INSERTION_EXTENDED, DELETION_EXTENDED = 1, 2, 4, 8
 
 
 class Scoring(NamedTuple):
@@ -30,90 +29,94 @@ class Scoring(NamedTuple):
     mismatch: int
     gap_open: int
     gap_extend: int
-    drop: int = NEVER  # leave out cells this far below the best
-    streak: int = NEVER  # stop once the best score has come from this many matches in a row
+    drop: int = 0  # an extension ends this far below its best score
+    streak: int = 0  # and pauses once that has come from this many matches in a row
 
 
 class Matrix(NamedTuple):
     """Room for one alignment, reused for the next."""
 
-    best: Ints  # by column, in the row at hand
-    inserting: Ints  # likewise, for paths that end in an insertion
+    best: NDArray[Any]  # by column, in the row at hand
+    inserting: NDArray[Any]  # likewise, for paths that end in an insertion
     trace: Bytes  # cell (row, column) is at row_origin[row] + column
     row_origin: Ints
+    unreached: int  # below any score, and far enough above the lanes' least value to be added to
 
 
-def new_matrix(rows: int, columns: int, band: int) -> Matrix:
+def score_limit(lane: DTypeLike) -> int:
+    """Such lanes hold an alignment if `rows + columns + 2 * MOST_LANES` times its largest score is below this."""
+    return 1 << (8 * np.dtype(lane).itemsize - 2)
+
+
+def new_matrix(rows: int, columns: int, band: int, lane: DTypeLike) -> Matrix:
     """Room for a query of `rows` and a source of `columns` symbols, on at most `band` diagonals."""
-    best, inserting = np.empty((2, columns + 2), np.int64)
-    return Matrix(
-        best, inserting, np.empty((rows + 1) * (min(band, columns) + 1), np.uint8), np.empty(rows + 1, np.int64)
-    )
+    best, inserting = np.zeros((2, columns + 1 + MOST_LANES), lane)
+    trace = np.empty((rows + 1) * (min(band, columns) + 1) + MOST_LANES, np.uint8)
+    return Matrix(best, inserting, trace, np.empty(rows + 1, np.int64), -score_limit(lane))
 
 
-@helper
+@vector_code
 def _fill_row(
-    symbol: int, source: Bytes, scoring: Scoring, matrix: Matrix, origin: int, first: int, last: int
-) -> tuple[int, int]:
-    """Fill columns `first` to `last` from the row above. Returns the best score and its column."""
-    best, inserting, trace = matrix.best, matrix.inserting, matrix.trace
-    opening = scoring.gap_open + scoring.gap_extend
-    diagonal = left = deleting = top = _UNREACHED
-    for signed_column in range(first, last + 1):
-        column = np.uint64(signed_column)
-        above = best[column]
-        extended_insertion, extended_deletion = inserting[column] + scoring.gap_extend, deleting + scoring.gap_extend
-        flags = (extended_insertion > above + opening) * _INSERTION_EXTENDED
-        flags |= (extended_deletion > left + opening) * _DELETION_EXTENDED
-        insertion, deleting = greatest(extended_insertion, above + opening), greatest(extended_deletion, left + opening)
-        upper = greatest(diagonal, insertion)
-        flags |= (insertion > diagonal) * _FROM_INSERTION | (deleting > upper) * _FROM_DELETION
-        left = greatest(upper, deleting)
-        best[column], inserting[column], trace[np.uint64(origin + signed_column)] = left, insertion, flags
-        top = greatest(top, left)
-        diagonal = above + (scoring.match if source[column] == symbol else scoring.mismatch)
-    while best[first] != top:
-        first += 1
-    return top, first
+    builder: Any, symbol: Any, source: Memory, scoring: Any, matrix: Any, origin: Any, first: Any, stop: Any
+) -> None:
+    """Fill columns `first:stop` from the row above. The rest of the last vector gets values of no meaning."""
+    count = _VECTOR_BITS // matrix.best.element.width
+    unreached = matrix.best.load(count, first).like(matrix.unreached)
+    extension = unreached.like(scoring.gap_extend)
+    opening, ramp = extension + scoring.gap_open, extension * list(range(count))
+    # What a vector needs of the one before it. Only the last lanes matter.
+    carried = [cgutils.alloca_once_value(builder, unreached.value) for _ in range(3)]
+    with cgutils.for_range_slice(builder, first, stop, WORD_TYPE(count)) as (column, _):
+        paired_before, best_before, deleting_before = (Lanes(builder, builder.load(slot)) for slot in carried)
+        above, extended = matrix.best.load(count, column), matrix.inserting.load(count, column) + extension
+        paired = above + source.load(count, column).equals(symbol).choose(above.like(scoring.match), scoring.mismatch)
+        diagonal, insertion = paired.moved_up(1, paired_before), extended.at_least(above + opening)
+        upper = diagonal.at_least(insertion)
+        # Less the ramp, the best deletion out of each column is a running maximum, which takes log(count) steps.
+        deleting = upper - ramp
+        for step in range(count.bit_length() - 1):
+            deleting = deleting.at_least(deleting.moved_up(1 << step, unreached))
+        deleting = (deleting + opening).at_least(deleting_before.picked([count - 1] * count) + extension) + ramp
+        deletion = deleting.moved_up(1, deleting_before)
+        best = upper.at_least(deletion)
+        flags = best.like(0)
+        for flag, holds in (
+            (FROM_INSERTION, insertion > diagonal),
+            (FROM_DELETION, deletion > upper),
+            (INSERTION_EXTENDED, extended > above + opening),
+            (DELETION_EXTENDED, deletion > best.moved_up(1, best_before) + opening),
+        ):
+            flags |= holds.choose(best.like(flag), 0)
+        matrix.best.store(best, column)
+        matrix.inserting.store(insertion, column)
+        matrix.trace.store(flags, builder.add(origin, column))
+        for slot, lanes in zip(carried, (paired, best, deleting), strict=True):
+            builder.store(lanes.value, slot)
 
 
 @helper
 def fill(
     query: Bytes, rows: int, source: Bytes, columns: int, lowest: int, highest: int, scoring: Scoring, matrix: Matrix
-) -> tuple[int, int, bool]:
-    """Score `query[:rows]` against `source[:columns]` where lowest <= column - row <= highest.
+) -> int:
+    """The best score of `query[:rows]` against `source[:columns]` where lowest <= column - row <= highest.
 
-    `source` needs one byte to spare. Returns the row and column of the best cell, and whether the band died out.
-    If it ran through every row, `matrix.best` holds the last.
+    An insertion may also reach the diagonal below, if a deletion follows. `source` needs MOST_LANES symbols to spare.
     """
-    best, inserting = matrix.best, matrix.inserting
-    first = last = 0
-    best[0], inserting[0], matrix.row_origin[0] = 0, _UNREACHED, 0
-    while last < least(highest, columns) and scoring.gap_open + (last + 1) * scoring.gap_extend >= -scoring.drop:
-        last += 1
-        best[last], inserting[last] = scoring.gap_open + last * scoring.gap_extend, _UNREACHED
-        matrix.trace[last] = _FROM_DELETION | (_DELETION_EXTENDED if last > 1 else 0)
+    best, inserting, last = matrix.best, matrix.inserting, least(highest, columns)
+    for column in range(last + 1):
+        best[column], inserting[column] = scoring.gap_open + column * scoring.gap_extend, matrix.unreached
+        matrix.trace[column] = FROM_DELETION | (DELETION_EXTENDED if column > 1 else 0)
+    best[0] = matrix.row_origin[0] = 0
     used = last + 1
-    top = top_row = top_column = streak = 0
     for row in range(1, rows + 1):
         if last < columns:
             last += 1
-            best[last] = inserting[last] = _UNREACHED
+            best[last] = inserting[last] = matrix.unreached
+        first = greatest(row - 1 + lowest, 0)
         matrix.row_origin[row] = used - first
-        score, column = _fill_row(as_word(query[row - 1]), source, scoring, matrix, used - first, first, last)
+        _fill_row(query[row - 1], source, scoring, matrix, used - first, first, last + 1)
         used += last + 1 - first
-        if score > top:
-            streak = streak + 1 if row == top_row + 1 and column == top_column + 1 else 1
-            top, top_row, top_column = score, row, column
-            if streak >= scoring.streak:
-                break
-        while first <= last and (best[first] < top - scoring.drop or first < row + lowest):
-            first += 1
-        while last >= first and best[last] < top - scoring.drop:
-            last -= 1
-        if first > last:
-            return top_row, top_column, True
-    return top_row, top_column, False
+    return best[columns]
 
 
 @helper
@@ -128,11 +131,11 @@ def trace_back(query: Bytes, source: Bytes, matrix: Matrix, row: int, column: in
     count = 0
     while row > 0 or column > 0:
         flags = matrix.trace[matrix.row_origin[row] + column]
-        if flags & (_FROM_INSERTION | _FROM_DELETION):
-            deleted = flags & _FROM_DELETION != 0
+        if flags & (FROM_INSERTION | FROM_DELETION):
+            deleted = flags & FROM_DELETION != 0
             length, goes_on = 0, True
             while goes_on:
-                extended = _DELETION_EXTENDED if deleted else _INSERTION_EXTENDED
+                extended = DELETION_EXTENDED if deleted else INSERTION_EXTENDED
                 goes_on = matrix.trace[matrix.row_origin[row] + column] & extended != 0
                 row, column, length = (row, column - 1, length - 1) if deleted else (row - 1, column, length + 1)
             put_step(steps, count, row, column, length)

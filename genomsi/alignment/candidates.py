@@ -6,10 +6,10 @@ import numpy as np
 
 from genomsi.alignment.extend import Extender, extend, flip
 from genomsi.arrays import Row, Rows, int_fields
-from genomsi.frozen.bits import greatest, least, shift_right, trailing_zeros
+from genomsi.frozen.bits import greatest, least, low_bits, popcount, shift_right, trailing_zeros
 from genomsi.frozen.sequence.planes import WORD, Planes, match_length, mismatches
 from genomsi.frozen.sequence.source import Source, count_at_most
-from genomsi.kernels import helper
+from genomsi.kernels import helper, inlined
 
 _FIRST_ROUND = 256
 _LONGEST_ROUND = 1 << 16
@@ -106,6 +106,25 @@ def locate_hit(query: Planes, at: int, source: Planes, position: int, k: int, pa
 
 
 @helper
+def _flanks(query: Planes, at: int, source: Planes, source_at: int, k: int) -> tuple[int, int]:
+    """The mismatches before and after a seed, nearest first."""
+    # A mirrored 0 would be read as the forward strand, so both sides are measured from within the seed.
+    behind = shift_right(mismatches(query, -at - 1, source, -source_at - 1), 1) | 1 << 63
+    return behind, mismatches(query, at + k, source, source_at + k)
+
+
+@inlined
+def may_be_related(query: Planes, at: int, source: Planes, source_at: int, k: int) -> bool:
+    """A first look at a seed's flanks, which most chance hits fail: three bases in four differ there."""
+    behind, ahead = _flanks(query, at, source, source_at, k)
+    return (
+        popcount(behind & low_bits(4)) + popcount(ahead & low_bits(4)) <= 2
+        or least(popcount(behind & low_bits(8)), popcount(ahead & low_bits(8))) <= 3
+        or least(popcount(behind & low_bits(24)), popcount(ahead & low_bits(24))) <= 11
+    )
+
+
+@helper
 def try_hit(work: Extender, cluster: Cluster, query: Planes, at: int, source: Source, source_at: int, k: int) -> bool:
     """Add the alignment through a seed to the cluster, unless it looks like chance or like no improvement."""
     state, planes = cluster.state, source.planes
@@ -115,9 +134,7 @@ def try_hit(work: Extender, cluster: Cluster, query: Planes, at: int, source: So
     )
     if source_at < lowest or source_at + k > highest:
         return False
-    # A mirrored 0 would be read as the forward strand, so both sides are measured from within the seed.
-    behind = shift_right(mismatches(query, -at - 1, planes, -source_at - 1), 1) | 1 << 63
-    ahead = mismatches(query, at + k, planes, source_at + k)
+    behind, ahead = _flanks(query, at, planes, source_at, k)
     room_behind, room_ahead = (
         least(at - state.start, source_at - lowest),
         least(state.end - at, highest - source_at) - k,

@@ -2,20 +2,18 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from genomsi.alignment.banded import Matrix, Scoring, fill, new_matrix, put_step, trace_back
-from genomsi.arrays import Bytes, Rows
+from genomsi.alignment.banded import Scoring, put_step
+from genomsi.alignment.xdrop import ROWS, Band, fill_band, new_band, trace_band
+from genomsi.arrays import Rows
 from genomsi.frozen.bits import greatest, least, low_bits, popcount
-from genomsi.frozen.sequence.planes import CODES, WORD, Planes, match_length, mismatches, spell
+from genomsi.frozen.sequence.planes import WORD, Planes, match_length, stranded_window
 from genomsi.kernels import helper
 
-# Roughly what a column saves over storing its bases as novel. The drop keeps every gap below MAX_INSERTION.
+# Roughly what a column saves over storing its bases as novel.
 GENOME_SCORING = Scoring(match=4, mismatch=-5, gap_open=-18, gap_extend=-2, drop=70, streak=12)
 READ_SCORING = Scoring(match=2, mismatch=-5, gap_open=-2, gap_extend=-3, drop=36, streak=14)
 
-_ROWS = 192
-_COLUMNS = _ROWS + WORD
+_STEPS_AT_ONCE = 2 * ROWS + WORD  # more than one run of the DP can add
 _MOST_STEPS = 1 << 19
 _PLAIN_GAP = 6  # gaps up to this long are tried without the DP
 _PROOF = 24  # matches that must follow such a gap
@@ -24,24 +22,21 @@ _DIVERGED = 7  # mismatches in 32 bases, where a gap would leave about 24
 
 class Extender(NamedTuple):
     steps: Rows
-    matrix: Matrix
-    query_codes: Bytes
-    source_codes: Bytes
+    band: Band
     scoring: Scoring
 
 
 def step_capacity(bases: int) -> int:
-    return min(bases + 4 * _COLUMNS, _MOST_STEPS)
+    return min(bases + 3 * _STEPS_AT_ONCE, _MOST_STEPS)
 
 
 def new_extender(steps: Rows, scoring: Scoring) -> Extender:
-    query_codes, source_codes = np.zeros((2, _COLUMNS + WORD), np.uint8)
-    return Extender(steps, new_matrix(_ROWS, _COLUMNS, _COLUMNS), query_codes, source_codes, scoring)
+    return Extender(steps, new_band(), scoring)
 
 
 @helper
 def has_room(steps: Rows, count: int) -> bool:
-    return count + _ROWS + _COLUMNS < len(steps)
+    return count + _STEPS_AT_ONCE < len(steps)
 
 
 @helper
@@ -74,14 +69,16 @@ def flip(steps: Rows, first: int, stop: int, query_origin: int, source_origin: i
 def _plain_step(query: Planes, at: int, source: Planes, source_at: int, room: int) -> int:
     """The length of the one obvious step over a mismatch, or WORD if there is none."""
     if room >= _PROOF + _PLAIN_GAP + 2:
-        differing = mismatches(query, at, source, source_at)
+        (low, high), (source_low, source_high) = stranded_window(query, at), stranded_window(source, source_at)
+        differing = (low ^ source_low) | (high ^ source_high)
         count = popcount(differing & low_bits(32))
         if differing & low_bits(16) == 1 or (count <= 4 and differing & 6 == 0):
             return 0
-        for attempt in range(2 * _PLAIN_GAP):
-            length = -1 - (attempt >> 1) if attempt & 1 else 1 + (attempt >> 1)
-            if mismatches(query, at + added(length), source, source_at + removed(length)) & low_bits(_PROOF) == 0:
-                return length
+        for gap in range(1, _PLAIN_GAP + 1):
+            if ((low >> gap ^ source_low) | (high >> gap ^ source_high)) & low_bits(_PROOF) == 0:
+                return gap
+            if ((low ^ source_low >> gap) | (high ^ source_high >> gap)) & low_bits(_PROOF) == 0:
+                return -gap
         if count <= _DIVERGED and differing & 6 != 6:
             return 0
     return WORD
@@ -107,15 +104,10 @@ def extend(
             put_step(work.steps, count, at, source_at, length)
             count, at, source_at = count + 1, at + added(length), source_at + removed(length)
             continue
-        rows, columns = least(limit - at, _ROWS), least(source_limit - source_at, _COLUMNS)
-        spell(query, at, rows, CODES, work.query_codes)
-        spell(source, source_at, columns, CODES, work.source_codes)
-        row, column, died = fill(
-            work.query_codes, rows, work.source_codes, columns, -rows, columns, work.scoring, work.matrix
-        )
+        row, column, died = fill_band(work.band, work.scoring, query, at, limit, source, source_at, source_limit)
         if row == 0:
             break
-        traced = trace_back(work.query_codes, work.source_codes, work.matrix, row, column, work.steps[count:])
+        traced = trace_band(work.band, work.scoring, row, column, work.steps, count)
         flip(work.steps, count, count + traced, at, source_at, False)
         count, at, source_at = count + traced, at + row, source_at + column
     return count, at, source_at

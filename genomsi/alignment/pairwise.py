@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.alignment.banded import NEVER, STEP, Matrix, Scoring, fill, new_matrix, trace_back
+from genomsi.alignment.banded import MOST_LANES, STEP, Matrix, Scoring, fill, new_matrix, score_limit, trace_back
 from genomsi.arrays import Rows
 from genomsi.errors import InputError
 from genomsi.kernels import kernel
 
 _FIRST_BAND = 16
 _MOST_CELLS = 1 << 31  # of a byte each
+_MOST_SCORE = 1 << 40
 
 
 class Alignment(NamedTuple):
@@ -28,10 +29,10 @@ class Alignment(NamedTuple):
 def _align_within(
     query: NDArray[Any], source: NDArray[Any], lowest: int, highest: int, scoring: Scoring, matrix: Matrix, steps: Rows
 ) -> tuple[int, int]:
-    """Returns the score and the number of steps. `source` ends in a spare symbol."""
-    rows, columns = len(query), len(source) - 1
-    fill(query, rows, source, columns, lowest, highest, scoring, matrix)
-    return matrix.best[columns], trace_back(query, source, matrix, rows, columns, steps)
+    """Returns the score and the number of steps. `source` ends in MOST_LANES spare symbols."""
+    rows, columns = len(query), len(source) - MOST_LANES
+    score = fill(query, rows, source, columns, lowest, highest, scoring, matrix)
+    return score, trace_back(query, source, matrix, rows, columns, steps)
 
 
 def _as_symbols(name: str, sequence: Any) -> NDArray[np.int64]:
@@ -60,9 +61,16 @@ def _checked_scoring(symbols: int, **scores: int) -> Scoring:
     match, mismatch, gap, gap_open = (_as_integer(name, value) for name, value in scores.items())
     if gap > 0 or gap_open > 0:
         raise InputError("gap and gap_open are added to the score, so they must be 0 or negative")
-    if 2 * (symbols + 1) * max(abs(match), abs(mismatch), -gap - gap_open) >= NEVER:
+    if 2 * (symbols + 1) * max(abs(match), abs(mismatch), -gap - gap_open) >= _MOST_SCORE:
         raise InputError("the scores are too large for sequences this long: scale them down")
     return Scoring(match, mismatch, gap_open, gap)
+
+
+def _narrowest_lane(symbols: NDArray[np.int64], scoring: Scoring) -> type[np.signedinteger[Any]]:
+    """The type that holds every score and symbol. The narrower it is, the more cells are filled at once."""
+    largest = max(abs(scoring.match), abs(scoring.mismatch), -scoring.gap_open - scoring.gap_extend)
+    needed = max((len(symbols) + 2 * MOST_LANES) * largest, int(symbols.max(initial=0)), -int(symbols.min(initial=0)))
+    return np.int16 if needed < score_limit(np.int16) else np.int32 if needed < score_limit(np.int32) else np.int64
 
 
 def _is_optimal(score: int, rows: int, columns: int, band: int, scoring: Scoring) -> bool:
@@ -111,7 +119,8 @@ def align(
     width = _FIRST_BAND if band is None else _as_integer("band", band)
     if width < 0:
         raise InputError(f"band must be 0 or more, not {band}")
-    source, steps = np.append(source, 0), np.empty(rows + columns, STEP)
+    lane, steps = _narrowest_lane(np.append(query, source), scoring), np.empty(rows + columns, STEP)
+    query, source = query.astype(lane), np.pad(source, (0, MOST_LANES)).astype(lane)
     while True:
         width = min(width, rows, columns)
         lowest, highest = min(columns - rows, 0) - width, max(columns - rows, 0) + width
@@ -122,7 +131,7 @@ def align(
                 f"over the limit of {_MOST_CELLS >> 30}: align shorter pieces, or give a narrower band"
             )
         score, count = _align_within(
-            query, source, lowest, highest, scoring, new_matrix(rows, columns, diagonals), steps
+            query, source, lowest, highest, scoring, new_matrix(rows, columns, diagonals, lane), steps
         )
         if band is not None or _is_optimal(score, rows, columns, width, scoring):
             return Alignment(score, _cigar(steps[:count][::-1], rows))

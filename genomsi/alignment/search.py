@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.alignment.banded import STEP, Scoring
-from genomsi.alignment.candidates import Cluster, locate_hit, new_cluster, step_from, try_hit
+from genomsi.alignment.candidates import Cluster, locate_hit, may_be_related, new_cluster, step_from, try_hit
 from genomsi.alignment.chain import MOST_ALIGNMENTS, NODE, Chainer, chain, new_chainer
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
 from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
-from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, seed_hash, tag_of
-from genomsi.arrays import Row, Rows, int_fields, scratch
-from genomsi.frozen.bits import as_word, greatest, least, prefetch
+from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, position_in, seed_hash, tag_of
+from genomsi.arrays import Ints, Row, Rows, int_fields, scratch
+from genomsi.frozen.bits import greatest, least, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import Planes, copy_bases, match_length
 from genomsi.frozen.sequence.residues import Packed
 from genomsi.frozen.sequence.script import EDIT, NOVEL, POOL, SEGMENT, TANDEM, Script
@@ -22,7 +22,7 @@ from genomsi.frozen.sequence.source import Source
 from genomsi.kernels import helper, kernel
 
 _LAG = 128  # bases searched past a stretch before it is settled, since a later seed may still extend back over it
-_LOOKAHEAD = 12
+_BATCH = 32  # seeds looked up at once
 _PROBE_STEPS = 4  # inside an alignment, look for a better one where this many steps
 _PROBE_BASES = 160  # lie within this many bases
 _PROBE_EVERY = 32  # and now and then anyway
@@ -36,6 +36,7 @@ class _Search(NamedTuple):
     state: Row
     seeds: SeedIndex
     source: Source
+    batch: Ints  # the hashes of some seeds, and then their hits as `position * _BATCH + seed`
 
 
 @helper
@@ -57,14 +58,33 @@ def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
 
 
 @helper
-def _next_hit(query: Planes, index: SeedIndex, at: int, stop: int) -> int:
-    """The first position in `at:stop` whose seed may be in the index, or `stop`."""
+def _next_hit(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: int, stop: int) -> int:
+    """The first position in `at:stop` whose seed has a hit worth trying, or `stop`.
+
+    Buckets and hits are far apart in memory, so a batch of each is fetched at once. Batches start small, as a hit is
+    usually within a stride or far away.
+    """
+    size = index.stride
     while at < stop:
-        prefetch(index.table, bucket_of(index, seed_hash(index, query, least(at + _LOOKAHEAD, stop))))
-        hashed = seed_hash(index, query, at)
-        if look_up(index, bucket_of(index, hashed), tag_of(index, hashed))[1]:
-            break
-        at += 1
+        size = least(least(size, _BATCH), stop - at)
+        for seed in range(size):
+            batch[seed] = seed_hash(index, query, at + seed)
+            prefetch(index.table, bucket_of(index, batch[seed]))
+        filled = _BATCH
+        for seed in range(size):
+            bucket = bucket_of(index, batch[seed])
+            tagged = look_up(index, bucket, tag_of(index, batch[seed]))[1]
+            while tagged:
+                position = position_in(index, bucket + trailing_zeros(tagged))
+                prefetch(source, position >> 6 << 1)
+                batch[filled] = position * _BATCH + seed
+                filled, tagged = filled + 1, tagged & tagged - 1
+        for hit in range(_BATCH, filled):
+            seed_at = at + batch[hit] % _BATCH
+            source_at = locate_hit(query, seed_at, source, batch[hit] // _BATCH, index.k, index.pattern)
+            if source_at and may_be_related(query, seed_at, source, source_at, index.k):
+                return seed_at
+        at, size = at + size, 4 * size
     return at
 
 
@@ -115,7 +135,7 @@ def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter
     tagged = look_up(index, bucket, tag_of(index, hashed))[1]
     for entry in range(BUCKET):
         if tagged >> entry & 1:
-            position = (as_word(index.table[bucket + entry]) >> index.tag_bits) * index.stride
+            position = position_in(index, bucket + entry)
             source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k, index.pattern)
             if not source_at:
                 continue
@@ -149,17 +169,20 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
                 stop = least(stop, state.probe_stop)
             else:
                 stop = least(stop, state.at + _LAG)
-            state.at = _next_hit(out.query, search.seeds, state.at, stop)
+            state.at = _next_hit(out.query, search.seeds, planes, search.batch, state.at, stop)
             if state.at < stop:
                 _follow_seed(search, work, cluster, out)
             finished = state.at + k > found.end
             full = found.count + BUCKET > MOST_ALIGNMENTS or not has_room(work.steps, found.steps)
             if found.count and (finished or full or state.at > found.reach + _LAG):
-                diagonal = out.state.source_end - out.state.done
+                settled, diagonal = out.state.done, out.state.source_end - out.state.done
                 first_node = chain(chainer, found.count, work.steps, found.start, found.end, diagonal)
                 add_path(out, planes, work.steps, chainer, first_node)
                 found.start = found.reach if full else greatest(found.start, out.state.done)
                 state.at = greatest(state.at, found.start)
+                if finished and out.state.kind == POOL and out.state.done > settled:
+                    # The rest may repeat what lay before the path, which only now joins the pool.
+                    state.at, finished = greatest(found.start, found.reach), False
                 found.count = found.steps = found.reach = 0
             if finished or (out.state.kind == POOL and not found.count and state.at > found.start + 2 * _LAG):
                 found.start = found.end if finished else state.at - _LAG
@@ -191,6 +214,6 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
     work, chainer = new_extender(steps, scoring), new_chainer(nodes, len(source.planes) * 64, scoring)
     edits[: len(script.edits)] = script.edits
     out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
-    search = _Search(np.zeros(1, _STATE)[0], index, source)
+    search = _Search(np.zeros(1, _STATE)[0], index, source, np.empty(_BATCH * (1 + BUCKET), np.int64))
     _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
     return Script(out.segments[: out.state["segments"]].copy(), out.edits[: out.state["edits"]].copy())

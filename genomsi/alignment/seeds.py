@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.frozen.bits import entries_matching, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.frozen.bits import as_word, entries_matching, least, popcount, prefetch, reverse_bits, shift_right
 from genomsi.frozen.sequence.planes import WORD, Planes, window
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.workers import Workers
@@ -34,6 +34,11 @@ class SeedIndex(NamedTuple):
     pattern: int  # a mask of the k-mer's bases that count; it reads the same from both ends
     stride: int
     tag_bits: int
+
+
+def is_sparse(index: SeedIndex) -> bool:
+    """Whether it misses enough to be worth a second search. One with spaced seeds does not."""
+    return index.stride > _SPACED_STRIDE
 
 
 def empty_index(positions: int) -> SeedIndex:
@@ -80,6 +85,11 @@ def look_up(index: SeedIndex, bucket: int, tag: int) -> tuple[int, int]:
     """Masks of the bucket's entries that are filled, and of those with this tag."""
     filled = entries_matching(index.table, bucket, -1, 0) ^ ((1 << BUCKET) - 1)
     return filled, filled & entries_matching(index.table, bucket, (1 << index.tag_bits) - 1, tag)
+
+
+@inlined
+def position_in(index: SeedIndex, entry: int) -> int:
+    return (as_word(index.table[entry]) >> index.tag_bits) * index.stride
 
 
 @inlined

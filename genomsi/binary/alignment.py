@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.alignment.banded import NEVER, STEP, Matrix, Scoring, fill, new_matrix, trace_back
+from genomsi.alignment.banded import MOST_LANES, STEP, Matrix, Scoring, fill, new_matrix, trace_back
 from genomsi.arrays import Bytes, Ints, Rows
 from genomsi.binary.anchors import find_anchors
 from genomsi.frozen.bits import greatest, least
@@ -28,14 +28,14 @@ class EditedBits(NamedTuple):
 @helper
 def _align_piece(x: Bytes, y: Bytes, rows: int, columns: int, matrix: Matrix, steps: Rows) -> int:
     """Write the steps from `y[:columns]` to `x[:rows]`, last first, and return how many there are."""
-    unit_costs = Scoring(0, -1, 0, -1, NEVER, NEVER)
+    unit_costs = Scoring(0, -1, 0, -1, 0, 0)
     lowest, highest = least(columns - rows, 0), greatest(columns - rows, 0)
     widest_slack = least((_WIDEST_BAND - (highest - lowest)) // 2, _MOST_SLACK)
     slack = least(_FIRST_SLACK, widest_slack)
     while True:
-        fill(x, rows, y, columns, lowest - slack, highest + slack, unit_costs, matrix)
+        score = fill(x, rows, y, columns, lowest - slack, highest + slack, unit_costs, matrix)
         # A path pays two edits for each diagonal it strays, so no better one can stray further than this.
-        enough = least((-matrix.best[columns] - (highest - lowest)) // 2, widest_slack)
+        enough = least((-score - (highest - lowest)) // 2, widest_slack)
         if enough <= slack:
             return trace_back(x, y, matrix, rows, columns, steps)
         slack = enough
@@ -77,7 +77,7 @@ def _align_between(x: Bytes, y: Bytes, in_x: Ints, in_y: Ints, matrix: Matrix, s
 
 def align_bits(x: Bytes, y: Bytes) -> EditedBits:
     edited = EditedBits(np.zeros(len(x), np.uint8), np.zeros(len(y), np.uint8))
-    matrix = new_matrix(_LONGEST_PIECE, _LONGEST_PIECE, _WIDEST_BAND + 1)
-    padded = np.pad(y, (0, 1))  # the band reads one symbol past the end
+    matrix = new_matrix(_LONGEST_PIECE, _LONGEST_PIECE, _WIDEST_BAND + 1, np.int16)
+    padded = np.pad(y, (0, MOST_LANES))
     _align_between(x, padded, *find_anchors(x, y), matrix, np.empty(2 * _LONGEST_PIECE, STEP), edited)
     return edited

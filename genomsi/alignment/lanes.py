@@ -1,0 +1,140 @@
+"""Vectors of integers in portable LLVM, written with Python's operators.
+
+LLVM splits a vector into whatever registers the processor has, so every processor computes the same.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+WORD_TYPE, _INDEX_TYPE = ir.IntType(64), ir.IntType(32)
+
+
+class Lanes:
+    """A vector of integers or of flags. The other operand may be one too, or an integer for all lanes."""
+
+    def __init__(self, builder: Any, value: Any, signed: bool = True) -> None:
+        self._builder, self.value, self.count, self._signed = builder, value, value.type.count, signed
+
+    def _new(self, value: Any) -> Self:
+        return type(self)(self._builder, value, self._signed)
+
+    def like(self, other: Any) -> Self:
+        """As many lanes of the same width, holding a word or a Python integer each, or a list of those."""
+        kind = self.value.type
+        if isinstance(other, Lanes):
+            return self._new(other.value)
+        if isinstance(other, int | list):
+            return self._new(kind(other if isinstance(other, list) else [other] * self.count))
+        narrow = self._builder.trunc(other, kind.element)
+        return self._new(self._builder.insert_element(kind(None), narrow, _INDEX_TYPE(0))).picked([0] * self.count)
+
+    def __add__(self, other: Any) -> Self:
+        return self._new(self._builder.add(self.value, self.like(other).value))
+
+    def __sub__(self, other: Any) -> Self:
+        return self._new(self._builder.sub(self.value, self.like(other).value))
+
+    def __mul__(self, other: Any) -> Self:
+        return self._new(self._builder.mul(self.value, self.like(other).value))
+
+    def __or__(self, other: Any) -> Self:
+        return self._new(self._builder.or_(self.value, self.like(other).value))
+
+    def __gt__(self, other: Any) -> Self:
+        compare = self._builder.icmp_signed if self._signed else self._builder.icmp_unsigned
+        return self._new(compare(">", self.value, self.like(other).value))
+
+    def equals(self, other: Any) -> Self:
+        return self._new(self._builder.icmp_signed("==", self.value, self.like(other).value))
+
+    def _call(self, operation: str, result: Any, *operands: Self) -> Any:
+        """`operation` has {} where LLVM's name for it tells signed from unsigned."""
+        name = f"llvm.{operation.format('s' if self._signed else 'u')}.v{self.count}i{self.value.type.element.width}"
+        signature = ir.FunctionType(result, [self.value.type] * len(operands))
+        function = cgutils.get_or_insert_function(self._builder.module, signature, name)
+        return self._builder.call(function, [operand.value for operand in operands])
+
+    def minus_saturating(self, other: Any) -> Self:
+        return self._new(self._call("{}sub.sat", self.value.type, self, self.like(other)))
+
+    def at_least(self, other: Any) -> Self:
+        return self._new(self._call("{}max", self.value.type, self, self.like(other)))
+
+    def highest(self) -> Any:
+        """The greatest lane, as a word."""
+        widen = self._builder.sext if self._signed else self._builder.zext
+        return widen(self._call("vector.reduce.{}max", self.value.type.element, self), WORD_TYPE)
+
+    def choose(self, if_set: Self, otherwise: Any) -> Self:
+        """Of flags: a lane of one or the other."""
+        return if_set._new(self._builder.select(self.value, if_set.value, if_set.like(otherwise).value))
+
+    def picked(self, lanes: Iterable[int], following: Any = 0) -> Self:
+        """These lanes, where those of `following` are numbered on from the last."""
+        order = ir.VectorType(_INDEX_TYPE, self.count)(list(lanes))
+        return self._new(self._builder.shuffle_vector(self.value, self.like(following).value, order))
+
+    def moved_up(self, distance: int, preceding: Any) -> Self:
+        """The lowest lanes are filled with the last of `preceding`."""
+        return self.like(preceding).picked(range(self.count - distance, 2 * self.count - distance), self)
+
+    def moved_down(self, distance: int, following: Any) -> Self:
+        return self.picked(range(distance, self.count + distance), following)
+
+
+class Memory(NamedTuple):
+    """A contiguous array. An index is a word and a constant to add to it."""
+
+    context: Any
+    builder: Any
+    array: Any
+    element: Any
+    signed: bool
+
+    def _address(self, count: int, index: Any, offset: int) -> Any:
+        first = self.builder.add(WORD_TYPE(index) if isinstance(index, int) else index, WORD_TYPE(offset))
+        if self.context.enable_boundscheck:
+            for end in (first, self.builder.add(first, WORD_TYPE(count - 1))):
+                cgutils.do_boundscheck(self.context, self.builder, end, self.array.nitems)
+        vector = ir.VectorType(self.element, count)
+        return self.builder.bitcast(self.builder.gep(self.array.data, [first]), vector.as_pointer())
+
+    def load(self, count: int, index: Any, offset: int = 0) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._address(count, index, offset), align=1), self.signed)
+
+    def store(self, lanes: Lanes, index: Any, offset: int = 0) -> None:
+        """Lanes wider than the array's elements are cut."""
+        value = lanes.value
+        if value.type.element != self.element:
+            value = self.builder.trunc(value, ir.VectorType(self.element, lanes.count))
+        self.builder.store(value, self._address(lanes.count, index, offset), align=1)
+
+
+def vector_code(emit: Callable[..., Any]) -> Callable[..., int]:
+    """Turn `emit(builder, *operands)` into a function for kernels that returns a word.
+
+    An array arrives as `Memory`, an integer as a word, and a named tuple as one of those.
+    """
+
+    def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            return Memory(context, builder, array, context.get_data_type(kind.dtype), kind.dtype.signed)
+        if isinstance(kind, types.BaseTuple):
+            members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            operands = [operand(context, builder, *member) for member in members]
+            return kind.instance_class(*operands) if isinstance(kind, types.BaseNamedTuple) else operands
+        return context.cast(builder, value, kind, types.int64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *operand(context, builder, signature.args[0], values[0])) or WORD_TYPE(0)
+
+    def typing(_: Any, *kinds: Any) -> Any:
+        return types.int64(types.StarArgTuple.from_types(kinds)), generate
+
+    typing.__name__, typing.__doc__ = emit.__name__, emit.__doc__
+    return intrinsic(typing)
