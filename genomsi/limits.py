@@ -6,4 +6,5 @@ MAX_BLOCK_BYTES = MAX_RECORD_BYTES
 # A stream is padded to a byte per this many rows or novel bases, so that a few forged bytes cannot claim much memory.
 ITEMS_PER_BYTE = 1024
 MAX_REFERENCE_BASES = 1 << 40
+PLOTTED_GENOMES = 12  # the first of an archive; only these need a profile of their edits
 MAX_PANEL_MEMBERS = 62  # one bit each in a word

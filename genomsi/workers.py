@@ -23,11 +23,17 @@ def done(result: Result) -> Future[Result]:
     return future
 
 
-def _pass_on(source: Future[Result], target: Future[Result]) -> None:
-    if error := source.exception():
-        target.set_exception(error)
-    else:
-        target.set_result(source.result())
+def pass_on(source: Future[Result], target: Future[Result]) -> Future[Result]:
+    """Give the target the source's outcome, once there is one."""
+
+    def settle(_: object) -> None:
+        if error := source.exception():
+            target.set_exception(error)
+        else:
+            target.set_result(source.result())
+
+    source.add_done_callback(settle)
+    return target
 
 
 def _run(future: Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
@@ -39,7 +45,7 @@ def _run(future: Future[Any], function: Callable[..., Any], arguments: tuple[Any
             raise
     else:
         if isinstance(result, Future):
-            result.add_done_callback(lambda source: _pass_on(source, future))
+            pass_on(result, future)
         else:
             future.set_result(result)
 

@@ -8,8 +8,7 @@ import pysam
 import pytest
 
 import genomsi
-from genomsi.archive.entries import BlockId
-from genomsi.format1.genomes import GenomeDecoder
+from genomsi.format2.genomes.decoder import GenomeDecoder
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs, soft_masked
 
 RECORDS = {
@@ -94,7 +93,7 @@ def test_a_fetch_decodes_only_the_blocks_it_needs(lab, archive, monkeypatch):
     decoded, decode = [], GenomeDecoder.decode
 
     def noting(codec, key, inherited):
-        decoded.extend([key.block] if isinstance(key, BlockId) else [])
+        decoded.append(key.block)
         return decode(codec, key, inherited)
 
     monkeypatch.setattr(GenomeDecoder, "decode", noting)

@@ -8,6 +8,7 @@ from genomsi.archive.opening import open_archive
 from genomsi.format1.genomes import ancestors
 from genomsi.frozen.streams import Stream
 from genomsi.pipeline import writing
+from tests.forge import Forgery
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated, read_pairs, reverse_complement
 
 ISLAND = bases(4_000, seed=5)
@@ -28,7 +29,7 @@ def test_a_sample_pays_only_for_what_is_new(lab):
     child = lab.round_trip(FAMILY).samples[2]
     alone = lab.round_trip({"child.fa": FAMILY["child.fa"]}).samples[0]
     assert child.stored_bytes < alone.stored_bytes / 6
-    assert 8 * child.streams["known_variants"] < 0.5 * child.substitutions
+    assert 8 * (child.streams.get("known_variants") or child.streams["mosaic"]) < 0.5 * child.substitutions
 
 
 @pytest.mark.kernels
@@ -50,14 +51,14 @@ def test_names_drop_suffixes_and_a_clash_is_refused_before_any_work(lab):
         lab.compress({"a.fa": text, "sub/a.fasta.gz": text}, reference="never read.fa")
 
 
-def test_append_keeps_the_old_bytes_and_equals_compressing_at_once(lab, small_blocks):
+def test_append_keeps_the_old_bytes_and_codes_as_compressing_at_once_does(lab, small_blocks):
     first, *rest = write_all(lab, FAMILY)
     archive = lab.compress({first.name: FAMILY[first.name]})
     old = archive.read_bytes()
     archive.chmod(0o640)
     genomsi.append(rest, archive, reference=lab.reference)
     assert archive.read_bytes().startswith(old[:-1])
-    assert archive.read_bytes() == lab.compress(FAMILY).read_bytes()
+    assert Forgery(archive).streams == Forgery(lab.compress(FAMILY)).streams
     assert archive.stat().st_mode & 0o777 == 0o640
     with pytest.raises(genomsi.InputError, match="named 'mother'"):
         genomsi.append(first, archive, reference=lab.reference)

@@ -1,8 +1,7 @@
-import itertools
-
 import pytest
 
 import genomsi
+from genomsi.archive import page2
 from genomsi.archive.entries import BlockId
 from genomsi.archive.opening import open_archive
 from genomsi.archive.versions import CONTAINERS
@@ -15,33 +14,40 @@ SAMPLES = {"a.fa": fasta({"x": SHARED, "y": PLASMID[:500]}), "b.fa": fasta({"z":
 pytestmark = pytest.mark.filterwarnings("ignore:.*is damaged")
 
 
+@pytest.fixture(params=[1, 2], ids="format {}".format)
+def compress(lab, request):
+    return lab.compress_in_format_1 if request.param == 1 else lab.compress
+
+
 @pytest.fixture
-def small(lab):
-    """The archive's bytes, and where each sample starts and the last one ends."""
-    archive = lab.compress(SAMPLES)
+def small(lab, compress):
+    """The archive's bytes, where each sample's block lies, and how many of the bytes the first sample needs."""
+    archive = compress(SAMPLES)
     lab.reference = genomsi.Reference(lab.reference)
-    info = genomsi.info(archive)
-    sizes = [sample.stored_bytes for sample in info.samples]
-    return archive.read_bytes(), list(itertools.accumulate(sizes, initial=info.stored_bytes - sum(sizes) - 1))
+    with open_archive(str(archive)) as reader:
+        starts = [reader.samples.locate(number).offsets[0] for number in range(2)]
+        blocks = [
+            range(start, start + each.blocks[0].stored_size) for start, each in zip(starts, reader.samples, strict=True)
+        ]
+        return (
+            archive.read_bytes(),
+            blocks,
+            blocks[0].stop if reader.version > 1 else reader.samples.contents.places[1].offset,
+        )
 
 
 def test_every_changed_byte_is_noticed_named_and_survived(lab, small):
-    data, edges = small
+    data, blocks, _ = small
     for position in range(len(data)):
         archive = lab.write(
             "bad.msi", data[:position] + bytes([data[position] ^ (position % 255 + 1)]) + data[position + 1 :]
         )
-        hit = {
-            name
-            for name, (start, stop) in zip("ab", itertools.pairwise(edges), strict=True)
-            if start <= position < stop
-        }
         with pytest.raises(genomsi.ArchiveError):
             lab.restore(archive, threads=1)
-        with pytest.raises(genomsi.ArchiveError) as raised:
+        with pytest.raises(genomsi.ArchiveError, match="damaged") as raised:
             genomsi.verify(archive, reference=lab.reference, threads=1)
-        for name in "ab":
-            if name in hit:
+        for name, block in zip("ab", blocks, strict=True):
+            if position in block:
                 assert f"sample {name!r} is damaged" in str(raised.value)
             else:
                 assert lab.restore(archive, samples=name, threads=1) == {f"{name}.fa": SAMPLES[f"{name}.fa"]}
@@ -49,20 +55,69 @@ def test_every_changed_byte_is_noticed_named_and_survived(lab, small):
 
 
 def test_every_truncation_is_noticed_and_spares_earlier_samples(lab, small):
-    data, edges = small
+    data, _, first_end = small
     for size in range(len(data)):
         archive = lab.write("cut.msi", data[:size])
         for attempt in (genomsi.info, lab.restore, lambda path: genomsi.verify(path, reference=lab.reference)):
             with pytest.raises(genomsi.ArchiveError, match=r"cut off|empty"):
                 attempt(archive)
-        if size >= edges[1]:
+        if size >= first_end:
             assert lab.restore(archive, samples="a") == {"a.fa": SAMPLES["a.fa"]}
-    assert len(list(lab.folder.glob("restored*"))) == len(data) - edges[1]
+    assert len(list(lab.folder.glob("restored*"))) == len(data) - first_end
 
 
-def test_wider_damage_names_its_records_and_spares_the_others(lab, small_blocks):
+@pytest.fixture
+def paged(lab, monkeypatch):
+    """An archive of many pages, and so with a table of contents; and its samples."""
+    monkeypatch.setitem(CONTAINERS, 2, CONTAINERS[2]._replace(page_samples=3))
+    samples = {f"s{n}.fa": fasta(mutated(SHARED, seed=n, rate=0.001)) for n in range(32)}
+    lab.reference = genomsi.Reference(lab.reference)
+    return lab.compress(samples), samples
+
+
+def test_one_sample_of_many_is_found_without_reading_every_page(lab, paged, monkeypatch):
+    (archive, samples), pages = paged, []
+
+    def noting(data, first):
+        pages.append(first)
+        return page2.from_bytes(data, first)
+
+    monkeypatch.setitem(CONTAINERS, 2, CONTAINERS[2]._replace(page_from_bytes=noting))
+    assert lab.restore(archive, samples="s4") == {"s4.fa": samples["s4.fa"]}
+    assert sorted(pages) == [0, 3]
+
+
+def test_a_collection_survives_damage_at_every_kind_of_boundary(lab, paged):
+    archive, samples = paged
+    data = archive.read_bytes()
+    with open_archive(str(archive)) as reader:
+        pages, blocks = [place.offset for place in reader.samples.contents.places], reader.samples.locate(13).offsets
+    for position in (
+        pages[4],
+        pages[4] + 3,
+        blocks[0] - 1,
+        blocks[0],
+        pages[-1],
+        len(data) - 9,
+        len(data) - 3,
+        len(data) - 1,
+    ):
+        cut = lab.write("cut.msi", data[:position])
+        assert lab.restore(cut, samples="s11") == {"s11.fa": samples["s11.fa"]}
+        changed = lab.write("changed.msi", data[:position] + bytes([data[position] ^ 4]) + data[position + 1 :])
+        assert lab.restore(changed, repair=True) == samples
+        for damaged in (cut, changed):
+            with pytest.raises(genomsi.ArchiveError, match="damaged"):
+                genomsi.verify(damaged, reference=lab.reference)
+    wiped = lab.write("wiped.msi", data[: pages[-2]] + bytes(20) + data[pages[-2] + 20 :])
+    with pytest.raises(genomsi.ArchiveError, match=r"damaged after sample 's29'.*can still be restored"):
+        genomsi.verify(wiped, reference=lab.reference)
+
+
+def test_wider_damage_names_its_records_and_spares_the_others(lab, small_blocks, compress, monkeypatch):
+    monkeypatch.setattr(page2, "_SMALL_BLOCK", 0)
     records = {f"r{n}": mutated(CHROMOSOME[10_000 * n :][:10_000], seed=n) for n in range(6)}
-    archive = lab.compress({"first.fa": fasta(PLASMID), "hit.fa": fasta(records), "heir.fa": fasta(records)})
+    archive = compress({"first.fa": fasta(PLASMID), "hit.fa": fasta(records), "heir.fa": fasta(records)})
     with open_archive(str(archive)) as reader:
         edits = reader.streams(BlockId(1, 3), BODY_PART)[Stream.EDITS]
     archive.write_bytes(archive.read_bytes().replace(edits, bytes(len(edits))))
@@ -110,16 +165,19 @@ def test_a_link_in_the_directory_is_replaced_and_not_followed(lab):
      {"novel": 2**40}, {"novel": 3_000}, {"novel": 0}, {"size": 2**26}, {"check": 0}],
     ids=str,
 )  # fmt: skip
-def test_impossible_counts_are_refused(lab, fields):
-    forgery = Forgery(lab.compress(SAMPLES))
+def test_impossible_counts_are_refused(lab, compress, fields):
+    forgery = Forgery(compress(SAMPLES))
     forgery.change_block(0, 0, **fields)
     with pytest.raises(genomsi.ArchiveError):
         lab.restore(forgery.write(lab.folder / "forged.msi"))
 
 
 def test_the_digest_of_the_original_has_the_last_word(lab):
-    forgery = Forgery(lab.compress(SAMPLES))
-    forgery.streams[1][0][Stream.TITLES] = Forgery(lab.compress(fasta({"q": SHARED}))).streams[0][0][Stream.TITLES]
+    forgery, other = (
+        Forgery(lab.compress(SAMPLES)),
+        Forgery(lab.compress(SAMPLES | {"b.fa": SAMPLES["b.fa"].replace(b"z", b"q")})),
+    )
+    forgery.streams[1][0][Stream.TITLES] = other.streams[1][0][Stream.TITLES]
     with pytest.raises(genomsi.ArchiveError, match="does not match the digest"):
         lab.restore(forgery.write(lab.folder / "forged.msi"))
     assert not list(lab.folder.glob("restored*"))

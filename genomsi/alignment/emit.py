@@ -62,7 +62,7 @@ def _add_edit(out: Emitter, query: int, source: int, length: int) -> None:
 
 
 @helper
-def _shift_left(edit: Row, source: Planes, floor: int) -> None:
+def shift_left(edit: Row, source: Planes, floor: int) -> None:
     size = edit.length
     while edit.position > floor:
         before = base_at(source, edit.position - 1)
@@ -96,7 +96,7 @@ def close_segment(out: Emitter, source: Planes) -> None:
     for index in range(segment.first_edit, state.edits):
         edit = edits[index]
         if edit.length:
-            _shift_left(edit, source, floor)
+            shift_left(edit, source, floor)
         floor = edit.position + (removed(edit.length) or 1)
 
 

@@ -33,7 +33,6 @@ class Index(Sequence[SampleEntry]):
     def __init__(self, frames: FrameReader, container: Container, start: int, label: str) -> None:
         self._frames, self._container, self._label, self._lock = frames, container, label, threading.RLock()
         self.damage: list[str] = []
-        self.damaged_entries: set[int] = set()
         self.is_incomplete = False
         self._start = start
         if contents := Contents.read(frames, start) if container.is_extended else None:
@@ -90,9 +89,8 @@ class Index(Sequence[SampleEntry]):
             page.slot_starts.extend(slot_starts)
             at = Place(stop, at.sample + 1, at.block + len(offsets), pool_stop)
         if frame.was_damaged:
-            last = f" to {samples[-1].name!r}" * (len(samples) > 1)
-            self.damage.append(f"the index entry of sample {samples[0].name!r}{last} is damaged")
-            self.damaged_entries.update(range(place.sample, at.sample))
+            names = f"samples {samples[0].name!r} to" if len(samples) > 1 else "sample"
+            self.damage.append(f"the index entry of {names} {samples[-1].name!r} is damaged")
         stop = max(at.offset, frame.stop) if len(page.samples) == len(samples) else self._frames.size
         if self.contents.places[number + 1 : number + 2] not in ([], [at._replace(offset=stop)]):
             raise ArchiveError("the table of contents does not fit the pages")

@@ -19,14 +19,16 @@ from genomsi.frozen.fields import FieldReader, fixed, string, varint
 from genomsi.frozen.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, PARTS, Part, Stream
 
 MOST_SAMPLES = 256
-_ONE_PART = (OUTLINE_PART + NOVEL_PART + BODY_PART,)
-_SMALL_BLOCK = 1024  # fewer bytes of streams than this share one checksum
+# Segments go with the outline, since those of a genome predict its relatives'.
+_THREE_PARTS = ((*OUTLINE_PART, Stream.SEGMENTS), NOVEL_PART, tuple(each for each in BODY_PART if each != Stream.SEGMENTS))
+_ONE_PART = (sum(_THREE_PARTS, ()),)
+_SMALL_BLOCK = 2048  # fewer bytes of streams than this share one checksum
 _RAW_DEFLATE = -15
 _WORTH_A_CODE = 128  # bytes of a column, for Huffman codes of its own
 
 
 def parts_for(sizes: dict[Stream, int]) -> tuple[Part, ...]:
-    return _ONE_PART if sum(sizes.values()) < _SMALL_BLOCK else PARTS
+    return _ONE_PART if sum(sizes.values()) < _SMALL_BLOCK else _THREE_PARTS
 
 
 def _column(values: list[int]) -> bytes:
@@ -86,7 +88,7 @@ def to_bytes(samples: list[SampleEntry], first: int) -> bytes:
         _column([block.novel for block in blocks]),
         varint(sum(1 << stream for stream in present)),
         *(_column([block.streams.get(stream, 0) for block in blocks]) for stream in sorted(present)),
-        _alike_column([sample.bases - sample.counts.aligned for sample in samples]),
+        _alike_column([max(sample.bases - sample.counts.aligned, 0) for sample in samples]),
         *(_alike_column([sample.counts[field] for sample in samples]) for field in range(1, len(Counts._fields))),
         b"".join(fixed(sample.mask_digest, 8) for sample in samples if sample.mask_digest is not None),
     ]

@@ -7,7 +7,7 @@ from genomsi.archive import page1, page2
 from genomsi.archive.entries import SampleEntry
 from genomsi.frozen.streams import Part, Stream
 
-VERSION = 1  # of new archives
+VERSION = 2  # of new archives
 
 
 class Container(NamedTuple):

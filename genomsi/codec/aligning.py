@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from genomsi.alignment.banded import Scoring
+from genomsi.alignment.extend import GENOME_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.second_search import search_surroundings
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.archive.entries import BlockId, Kind
-from genomsi.arrays import Bytes
+from genomsi.arrays import Bytes, Ints
 from genomsi.codec.interface import Stored
 from genomsi.frozen.edits.segments import Bounds
 from genomsi.frozen.sequence.residues import Packed, pack
@@ -39,11 +40,21 @@ class PooledBlock(NamedTuple):
     bounds: Bounds
 
 
+def unaligned_script(lengths: Ints, packed: Packed) -> Script:
+    return unaligned(lengths, packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK])
+
+
 def pack_block(parse: Callable[[], TextBlock]) -> PackedBlock:
     block = parse()
     packed = pack(block.residues)
-    blanks = packed.marks.symbols[packed.marks.symbols["length"] >= _LEAST_BLANK]
-    return PackedBlock(block.outline, block.size, block.qualities, packed, unaligned(block.outline.lengths, blanks))
+    script = unaligned_script(block.outline.lengths, packed)
+    return PackedBlock(block.outline, block.size, block.qualities, packed, script)
+
+
+def align_to_reference(script: Script, packed: Packed, reference: LoadedReference, index: SeedIndex) -> Script:
+    """For a genome. What a sparse index misses is searched again."""
+    script = align_novel(script, packed, reference.source, index, REFERENCE, GENOME_SCORING)
+    return search_surroundings(script, packed, reference.source, GENOME_SCORING) if index.stride > 1 else script
 
 
 def align_block(

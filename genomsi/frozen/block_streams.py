@@ -29,16 +29,16 @@ def planes_check(planes: Planes, bases: int) -> int:
     return xxhash.xxh3_64_intdigest(planes[: 2 * words_for(bases)].data) & 0xFFFFFFFF
 
 
-def encode_layout(outline: Outline, size: int) -> Streams:
+def encode_layout(outline: Outline, size: int, weights: Rows | None = None) -> Streams:
     """All of an outline but its titles."""
     return {
-        Stream.LINES: encode_lines(outline.lines, outline.titles, size),
+        Stream.LINES: encode_lines(outline.lines, outline.titles, size, weights),
         Stream.COMMENTS: encode_names(outline.comments),
     }
 
 
-def decode_layout(streams: Streams, titles: bytes, size: int, bases: int) -> Outline:
-    lines = decode_lines(streams[Stream.LINES], titles, size)
+def decode_layout(streams: Streams, titles: bytes, size: int, bases: int, weights: Rows | None = None) -> Outline:
+    lines = decode_lines(streams[Stream.LINES], titles, size, weights)
     if np.count_nonzero(lines["kind"] == TITLE) != titles.count(b"\n"):
         raise ArchiveError("the records are not as many as declared")
     comments = decode_names(streams[Stream.COMMENTS], int(np.count_nonzero(lines["kind"] == COMMENT)), size + 1)

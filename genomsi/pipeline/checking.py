@@ -54,7 +54,7 @@ def require_intact(decoder: Decoder, chosen: list[int] | None = None) -> None:
     reader = decoder.reader
     if chosen is None:
         reader.samples.read_all()
-    problems = list(reader.damage) if chosen is None or reader.samples.damaged_entries.intersection(chosen) else []
+    problems = list(reader.damage) if chosen is None else []
     samples = range(len(reader.samples)) if chosen is None else chosen
     problems += filter(None, (_damage_to(decoder, sample) for sample in samples))
     if problems:
@@ -65,7 +65,7 @@ def verify_samples(decoder: Decoder, samples: range, meter: Meter) -> None:
     """Decode these samples and compare each with the digest of its original."""
     reader, sound = decoder.reader, []
     problems = {sample: problem for sample in samples if (problem := _damage_to(decoder, sample))}
-    intact = [sample for sample in samples if sample not in problems and sample not in reader.samples.damaged_entries]
+    intact = [sample for sample in samples if sample not in problems]
     for sample, blocks in decoder.texts(intact):
         name = reader.samples[sample].name
         try:

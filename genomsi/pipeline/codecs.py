@@ -10,9 +10,9 @@ _MODULES = {
     (1, Kind.GENOME): "format1.genomes",
     (1, Kind.FASTA_READS): "format1.reads",
     (1, Kind.FASTQ_READS): "format1.reads",
-    (2, Kind.GENOME): "format1.genomes",
     (2, Kind.FASTA_READS): "format2.reads.codec",
     (2, Kind.FASTQ_READS): "format2.reads.codec",
+    (2, Kind.GENOME): "format2.genomes.codec",
 }
 
 

@@ -21,6 +21,8 @@ _MOST_SPAN_PER_BASE = 64
 
 # Where a segment ended: stranded in its source, and in the block.
 _EXIT = int_fields("source", "position")
+# `previous` is the kind of the record's last segment, and `earlier` that of the last copy in any record.
+_WALK = int_fields("count", "position", "record_stop", "spanned", "pooled", "previous", "earlier")
 # The ways to predict a start from an exit.
 _FROM_END, _ALONG_DIAGONAL, _FACING, _ANYWHERE = range(4)
 
@@ -45,6 +47,20 @@ class Bounds(NamedTuple):
     reference_stop: int
     slot_start: int
     slot_stop: int
+
+
+class Walk(NamedTuple):
+    """The way through a block's segments."""
+
+    state: Row
+    weights: Rows
+    exits: Rows
+    bounds: Bounds
+
+
+@helper
+def source_stop(bounds: Bounds, kind: int) -> int:
+    return bounds.slot_stop if kind == POOL else bounds.reference_stop
 
 
 @helper
@@ -95,71 +111,96 @@ def _code_source(coder: Coder, weights: Rows, exits: Rows, segment: Row, after: 
     table = _DRIFT + least(bit_length(segment.length >> 5) // 2, 7) * NUMBER_SIZE
     segment.span = segment.length + code_signed(coder, weights, table, segment.span - segment.length)
     segment.reverse, segment.start = start < 0, -start - segment.span if start < 0 else start
-    if segment.span < 1 or segment.start < GUARD or segment.start + segment.span > size:
-        raise ArchiveError("a segment lies outside its source")
-    exit_ = exits[segment.kind * _RECENT]
-    exit_.source, exit_.position = start + segment.span, segment.position + segment.length
+
+
+@helper
+def begin_record(walk: Walk, length: int) -> None:
+    walk.state.record_stop, walk.state.previous = walk.state.position + length, _KINDS
+
+
+@helper
+def next_segment(walk: Walk, segments: Rows) -> Row:
+    if walk.state.count == len(segments):
+        raise ArchiveError("there are too many segments")
+    return segments[walk.state.count]
+
+
+@helper
+def code_segment(coder: Coder, walk: Walk, segment: Row, record: int) -> None:
+    state, weights, bounds = walk.state, walk.weights, walk.bounds
+    previous = state.previous
+    kind = code_symbol(coder, weights, _KIND, _KIND_AFTER + 8 * (previous * _KINDS + state.earlier), 3, segment.kind)
+    if kind >= _KINDS:
+        raise ArchiveError("a segment is of no known kind")
+    length, table = state.record_stop - state.position, _LENGTH_OF_KIND + kind * NUMBER_SIZE
+    if not code_choice(coder, weights, _ENDS_RECORD + 2 * kind + (previous == _KINDS), segment.length == length):
+        length = 1 + code_number_in(coder, weights, _LENGTH, table, segment.length - 1)
+    segment.kind, segment.position, segment.length = kind, state.position, length
+    if kind <= POOL:
+        # Interleaved pairs of reads alternate between a start anywhere and one near it.
+        after = previous if previous < _KINDS else _KINDS + (record & 1)
+        _code_source(coder, weights, walk.exits, segment, after, source_stop(bounds, kind))
+    else:
+        span = length if kind == NOVEL else 0
+        state.pooled += span
+        if kind == TANDEM:
+            span = 1 + code_number_in(coder, weights, _LENGTH, table, segment.span - 1)
+        segment.start, segment.span, segment.reverse = state.pooled - span if span else 0, span, 0
+        if state.pooled - span < bounds.slot_start or state.pooled > bounds.slot_stop:
+            raise ArchiveError("a segment lies outside its slot in the pool")
+
+
+@helper
+def pass_segment(walk: Walk, segment: Row) -> None:
+    """Test a segment that has been coded, and move past it."""
+    state = walk.state
+    if segment.kind <= POOL:
+        stop = segment.start + segment.span
+        if segment.span < 1 or segment.start < GUARD or stop > source_stop(walk.bounds, segment.kind):
+            raise ArchiveError("a segment lies outside its source")
+        exit_, state.earlier = walk.exits[segment.kind * _RECENT], segment.kind
+        exit_.source, exit_.position = -segment.start if segment.reverse else stop, segment.position + segment.length
+    state.position, state.spanned = state.position + segment.length, state.spanned + segment.span
+    state.previous, state.count = segment.kind, state.count + 1
+    if state.position > state.record_stop or state.spanned > _MOST_SPAN_PER_BASE * (state.position + 1024):
+        raise ArchiveError("a segment is too long")
 
 
 @kernel
-def _code(coder: Coder, weights: Rows, exits: Rows, segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds) -> int:
-    count = position = spanned = 0
-    pooled, earlier = bounds.slot_start, REFERENCE
+def _code(coder: Coder, walk: Walk, segments: Rows, lengths: Ints, mates: Ints) -> int:
+    state = walk.state
     for record in range(len(lengths)):
-        record_stop, previous = position + lengths[record], _KINDS
+        begin_record(walk, lengths[record])
         if record < len(mates) and mates[record]:
-            exits[0].source, exits[0].position = mates[record], position
-        while position < record_stop:
-            if count == len(segments):
-                raise ArchiveError("there are too many segments")
-            segment = segments[count]
-            kind = code_symbol(coder, weights, _KIND, _KIND_AFTER + 8 * (previous * _KINDS + earlier), 3, segment.kind)
-            if kind >= _KINDS:
-                raise ArchiveError("a segment is of no known kind")
-            length, table = record_stop - position, _LENGTH_OF_KIND + kind * NUMBER_SIZE
-            if not code_choice(
-                coder, weights, _ENDS_RECORD + 2 * kind + (previous == _KINDS), segment.length == length
-            ):
-                length = 1 + code_number_in(coder, weights, _LENGTH, table, segment.length - 1)
-            segment.kind, segment.position, segment.length = kind, position, length
-            if kind <= POOL:
-                # Interleaved pairs of reads alternate between a start anywhere and one near it.
-                after = previous if previous < _KINDS else _KINDS + (record & 1)
-                _code_source(
-                    coder, weights, exits, segment, after, bounds.slot_stop if kind == POOL else bounds.reference_stop
-                )
-                earlier = kind
-            else:
-                span = length if kind == NOVEL else 0
-                pooled += span
-                if kind == TANDEM:
-                    span = 1 + code_number_in(coder, weights, _LENGTH, table, segment.span - 1)
-                segment.start, segment.span, segment.reverse = pooled - span if span else 0, span, 0
-                if pooled - span < bounds.slot_start or pooled > bounds.slot_stop:
-                    raise ArchiveError("a segment lies outside its slot in the pool")
-            position, spanned, previous, count = position + length, spanned + segment.span, kind, count + 1
-            if position > record_stop or spanned > _MOST_SPAN_PER_BASE * (position + 1024):
-                raise ArchiveError("a segment is too long")
-    return count
+            walk.exits[0].source, walk.exits[0].position = mates[record], state.position
+        while state.position < state.record_stop:
+            segment = next_segment(walk, segments)
+            code_segment(coder, walk, segment, record)
+            pass_segment(walk, segment)
+    return state.count
 
 
-def _run(coder: Coder, segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds) -> int:
-    exits = np.zeros(2 * _RECENT, _EXIT)
-    exits["source"] = GUARD
-    return _code(coder, _layout.weights(), exits, segments, lengths, mates, bounds)
+def new_segment_weights() -> Rows:
+    return _layout.weights()
 
 
-def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds) -> bytes:
+def new_walk(bounds: Bounds, weights: Rows | None) -> Walk:
+    exits, state = np.zeros(2 * _RECENT, _EXIT), np.zeros(1, _WALK)
+    exits["source"], state["pooled"] = GUARD, bounds.slot_start
+    return Walk(state[0], new_segment_weights() if weights is None else weights, exits, bounds)
+
+
+def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds, weights: Rows | None = None) -> bytes:
     """`mates` is empty, or `record_exits` of the block that holds the other read of each pair."""
     coder = encoder(64 * len(segments))
-    _run(coder, segments, lengths, mates, bounds)
+    _code(coder, new_walk(bounds, weights), segments, lengths, mates)
     return finish(coder, len(segments))
 
 
-def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds) -> Rows:
+def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds, weights: Rows | None = None) -> Rows:
     """Segments with everything but their edits."""
     (segments,) = scratch((most_items(data, lengths.sum()), SEGMENT))
-    return segments[: _run(decoder(data), segments, lengths, mates, bounds)].copy()
+    return segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)].copy()
 
 
 def record_exits(segments: Rows, lengths: Ints) -> Ints:

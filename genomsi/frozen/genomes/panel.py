@@ -9,7 +9,7 @@ from genomsi.frozen.sequence.script import EDIT, POOL, Script, edit_indices, ord
 from genomsi.kernels import helper, kernel
 from genomsi.limits import MAX_REFERENCE_BASES
 
-_POOL_ADDRESS = 2 * MAX_REFERENCE_BASES  # the pool follows the reference, so one sorted list serves both
+POOL_ADDRESS = 2 * MAX_REFERENCE_BASES  # the pool follows the reference, so one sorted list serves both
 
 
 class Panel(NamedTuple):
@@ -38,7 +38,7 @@ def shared_ranges(segments: Rows, reference_size: int) -> tuple[Ints, Ints]:
     Short segments in a large reference stay out: they are mostly repeats, and would tie every block to every other.
     """
     shares = (segments["kind"] <= POOL) & (segments["span"] > reference_size >> 18)
-    starts = segments["start"] + _POOL_ADDRESS * (segments["kind"] == POOL)
+    starts = segments["start"] + POOL_ADDRESS * (segments["kind"] == POOL)
     return starts, starts + segments["span"] * shares
 
 
@@ -48,7 +48,7 @@ def visit(panel: Panel, segments: Rows, reference_size: int) -> Visits:
 
 
 @helper
-def _same(first: Row, second: Row) -> bool:
+def same_allele(first: Row, second: Row) -> bool:
     return first.length == second.length and first.low == second.low and first.high == second.high
 
 
@@ -64,7 +64,7 @@ def _match(script: Script, sites: Rows, visits: Visits, carried: Bytes, is_known
             if (
                 index < segment.edit_stop
                 and script.edits[index].position == site.position
-                and _same(script.edits[index], site)
+                and same_allele(script.edits[index], site)
             ):
                 carried[visited] = is_known[index] = 1
 
@@ -116,7 +116,7 @@ def _merge(old: Panel, keys: Ints, edits: Rows, order: Ints, new: Panel) -> int:
             count, taken = count + 1, taken + 1
         if rank < len(order):
             edit, twin = edits[order[rank]], count - 1
-            while twin >= 0 and new.keys[twin] == key and not _same(new.sites[twin], edit):
+            while twin >= 0 and new.keys[twin] == key and not same_allele(new.sites[twin], edit):
                 twin -= 1
             if twin < 0 or new.keys[twin] != key:
                 put_edit(new.sites, count, edit.position, edit.length, edit.low, edit.high)

@@ -82,20 +82,26 @@ def _code(coder: Coder, weights: Rows, lines: Rows, fillers: Ints, stated: Ints,
         index += 1
 
 
-def _run(coder: Coder, lines: Rows, titles: bytes, size: int) -> int:
+def new_line_weights() -> Rows:
+    return _layout.weights()
+
+
+def _run(coder: Coder, lines: Rows, titles: bytes, size: int, weights: Rows | None) -> int:
     # Assemblers state a contig's length in its title. The first title shows whether it is worth looking.
     stated = _STATED_LENGTH.findall(titles) if any(_STATED_LENGTH.findall(titles, 0, titles.find(b"\n") + 1)) else []
     lengths = np.array([int(digits or 0) for digits in stated], np.int64)
-    return _code(coder, _layout.weights(), lines, np.full(_ROLES, NEWLINE), lengths, size)
+    return _code(
+        coder, new_line_weights() if weights is None else weights, lines, np.full(_ROLES, NEWLINE), lengths, size
+    )
 
 
-def encode_lines(lines: Rows, titles: bytes, size: int) -> bytes:
+def encode_lines(lines: Rows, titles: bytes, size: int, weights: Rows | None = None) -> bytes:
     coder = encoder(64 * len(lines))
-    _run(coder, lines, titles, size)
+    _run(coder, lines, titles, size, weights)
     return finish(coder, len(lines))
 
 
-def decode_lines(data: bytes, titles: bytes, size: int) -> Rows:
+def decode_lines(data: bytes, titles: bytes, size: int, weights: Rows | None = None) -> Rows:
     """The rows of a text of `size` bytes."""
     (lines,) = scratch((most_items(data, size), LINES))
-    return lines[: _run(decoder(data), lines, titles, size)].copy()
+    return lines[: _run(decoder(data), lines, titles, size, weights)].copy()

@@ -365,20 +365,24 @@ def _trained_weights() -> Ints:
     return weights
 
 
-def encode_names(names: bytes, mates: bytes = b"") -> bytes:
+def new_name_weights() -> Ints:
+    return _trained_weights().copy()
+
+
+def encode_names(names: bytes, mates: bytes = b"", weights: Ints | None = None) -> bytes:
     """Code lines that each end in a newline. Line i is cheap where it resembles line i of `mates`."""
     if not names:
         return b""
     if not names.endswith(b"\n"):
         raise InputError("the last name does not end in a newline")
-    return _encode(names, mates, _trained_weights().copy())
+    return _encode(names, mates, new_name_weights() if weights is None else weights)
 
 
-def decode_names(data: bytes, count: int, limit: int, mates: bytes = b"") -> bytes:
+def decode_names(data: bytes, count: int, limit: int, mates: bytes = b"", weights: Ints | None = None) -> bytes:
     """The `count` lines that `encode_names` was given with the same `mates`, if they fit in `limit` bytes."""
     if not 0 <= count <= limit:
         raise ArchiveError("the names are longer than declared")
     if not count:
         return b""
-    text = np.empty(limit, np.uint8)
-    return text[: _code(decoder(data), _trained_weights().copy(), text, count, mates)].tobytes()
+    text, weights = np.empty(limit, np.uint8), new_name_weights() if weights is None else weights
+    return text[: _code(decoder(data), weights, text, count, mates)].tobytes()

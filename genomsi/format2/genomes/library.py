@@ -1,0 +1,262 @@
+"""The earlier blocks that the encoder can draw on, and its choice among them for each new one.
+
+Restoring a block means decoding its *ancestry*: its relatives and its trainer, theirs, and so on. The library keeps
+the estimated time for that within a budget, and offers no block whose ancestry leaves no room for more.
+"""
+
+import dataclasses
+import heapq
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from genomsi.archive.entries import BlockId
+from genomsi.arrays import Ints, Rows, offsets_of
+from genomsi.codec.scripted import script_bytes
+from genomsi.format2.genomes.donors import SCRIPT_AT, Donor
+from genomsi.format2.genomes.mosaic import STRETCH
+from genomsi.format2.genomes.panels import member_numbers
+from genomsi.format2.genomes.postings import no_postings, post_all, take_back, with_room
+from genomsi.format2.genomes.relatives import MOST_RELATIVES, Relatives, Sharing
+from genomsi.format2.genomes.search import BIT, Mosaic, find_mosaic
+from genomsi.frozen.sequence.script import POOL, REFERENCE, Script
+from genomsi.limits import MAX_PANEL_MEMBERS
+
+_ANCESTRY_MICROSECONDS = 700_000
+_MOST_BYTES = 640 << 20  # and so many for each base of the reference:
+_BYTES_PER_BASE = 1.5
+_MOST_BLOCKS = 16_384
+_TRAINERS = 64  # the gap after the nth trainer is n * n / this many blocks
+# A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
+_SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
+_BASES_PER_SCATTERED_EDIT = 8000
+# Depths at which a block has much to share with itself, and at which it is too many genomes for one member of a panel.
+_REPETITIVE, _MANY_GENOMES = 1.2, 2.5
+_NO_MOSAIC = np.empty(0, STRETCH)
+
+
+class _Footprint(NamedTuple):
+    bins: int  # a bit for each bin of the reference that a block mostly covers, and one for the pool
+    depth: float  # how many times over it covers them
+
+
+@dataclasses.dataclass
+class _Held:
+    number: int  # in the archive
+    block: BlockId
+    donor: Donor  # with the ages that the search gave
+    footprint: _Footprint
+    legacy: Any
+    is_posted: bool
+
+
+class Choice(NamedTuple):
+    relatives: Relatives
+    own: Donor
+    stretches: Rows  # whose blocks go by their place among the relatives, and then the block itself
+    members: list[int]
+    legacies: list[Any]  # of the relatives, and then of the trainer
+
+
+def _decoding_time(script: Script, sharing: Sharing, new_edits: int, offered_edits: int) -> int:
+    """Rough microseconds, on any machine of today. It need only rank and bound."""
+    walked = 0 if sharing == Sharing.CLOSE_MOSAIC else int(script.segments["span"].sum())
+    of_panel = offered_edits // 80 + len(script.edits) // 4 if sharing == Sharing.PANEL else 0
+    return 600 + len(script.segments) + len(script.edits) // 50 + new_edits // 3 + walked // 5000 + of_panel
+
+
+class Library:
+    """Blocks come one at a time, in the archive's order. A block's `legacy` is only handed back."""
+
+    def __init__(self, reference_size: int) -> None:
+        self._reference_size = reference_size
+        self._bin = max(min(reference_size // 64, 1 << 16), reference_size // 4096, 1)
+        self._held: dict[int, _Held] = {}  # by place among the scripts
+        self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
+        self._count = self._bytes = self._posted = self._bases = 0
+        self._dispensable: list[tuple[float, int]] = []  # a heap, by how little each adds for its memory
+        self._postings = no_postings()
+        self._times: dict[int, int] = {}  # by number
+        self._ancestries: dict[int, frozenset[int]] = {}  # each includes the block itself
+        self._trainers: list[tuple[int, BlockId, Any]] = []  # the last two
+        self._trained, self._next_trainer = [0] * len(Sharing), [0] * len(Sharing)
+
+    def _footprint(self, segments: Rows) -> _Footprint:
+        copies, in_pool = segments[segments["kind"] == REFERENCE], segments["span"][segments["kind"] == POOL].sum()
+        edges = np.arange(0, self._reference_size + self._bin, self._bin)
+        depth = np.zeros(len(edges), np.int64)
+        for ends, sign in ((np.sort(copies["start"]), 1), (np.sort(copies["start"] + copies["span"]), -1)):
+            passed = ends.searchsorted(edges)
+            depth += sign * (passed * edges - offsets_of(ends)[passed])
+        depth = np.diff(depth)
+        bits = np.packbits(np.append(4 * in_pool > segments["length"].sum(), 2 * depth > self._bin))
+        once = np.minimum(depth, self._bin).sum() + min(in_pool, depth.sum() or in_pool // 2)
+        return _Footprint(int.from_bytes(bits.tobytes()), float((depth.sum() + in_pool) / max(once, 1)))
+
+    def _ancestry(self, numbers: Iterable[int], known: frozenset[int] = frozenset()) -> frozenset[int]:
+        for number in sorted(numbers, reverse=True):
+            if number not in known:
+                known |= self._ancestries[number]
+        return known
+
+    def _time(self, ancestry: Iterable[int]) -> int:
+        return sum(map(self._times.__getitem__, ancestry))
+
+    def _affordable(self, places: list[int], known: frozenset[int]) -> tuple[list[int], frozenset[int]]:
+        """As many of these blocks as the budget allows, the first preferred, and their ancestry."""
+        places = places[:MOST_RELATIVES]
+        whole = self._ancestry((self._held[place].number for place in places), known)
+        if self._time(whole) <= _ANCESTRY_MICROSECONDS:
+            return places, whole
+        taken, spent = [], self._time(known)
+        for place in places:
+            more = self._ancestries[number] - known if (number := self._held[place].number) not in known else set()
+            if spent + (time := self._time(more)) <= _ANCESTRY_MICROSECONDS:
+                taken.append(place)
+                known, spent = known | more if more else known, spent + time
+        return taken, known
+
+    def _prices_now(self) -> Ints:
+        """A later block costs a little more than an earlier one, which keeps ancestries short."""
+        prices = self._prices[: self._count + 1]
+        prices[-1] = 1 + round(BIT * math.log2(2 + self._bases / self._reference_size) / 2)
+        return (prices + 7 * BIT + prices[-1]) * (prices > 0)
+
+    def _used(self, mosaic: Mosaic) -> list[int]:
+        """The places of the blocks that a mosaic takes edits from, the most generous first."""
+        gifts = np.bincount(mosaic.stretches["block"], mosaic.stretches["count"], self._count + 1)[:-1]
+        places = np.flatnonzero(gifts)
+        return places[np.argsort(-gifts[places], kind="stable")].tolist()
+
+    def _search(self, own: Donor, overlapping: list[int], likeliest: int, known: frozenset[int]) -> Mosaic:
+        unposted = [place for place in overlapping if not self._held[place].is_posted]
+        wanted = len(own.ages) + sum(len(self._held[place].donor.ages) for place in unposted)
+        self._postings = with_room(self._postings, wanted, (self._prices > 0).view(np.uint8))
+        for place in unposted:
+            post_all(self._postings, self._held[place].donor.script, place)
+            self._held[place].is_posted = True
+        scripts, prices, self._posted = (
+            self._scripts[: self._count + 1],
+            self._prices_now(),
+            int(self._postings.used[0]),
+        )
+        mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
+        taken, known = self._affordable(used := self._used(mosaic), known)
+        if len(taken) < len(used):
+            within = [place for place, held in self._held.items() if held.number in known]
+            allowed = [*dict.fromkeys(taken + within)][:MOST_RELATIVES]
+            prices[np.setdiff1d(np.arange(self._count), allowed)] = 0
+            take_back(self._postings, self._posted)
+            mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
+        return mosaic
+
+    def _sharing(self, script: Script, mosaic: Mosaic, overlapping: list[int]) -> Sharing:
+        stretches = mosaic.stretches
+        inherited = int(stretches["count"].sum())
+        breaks = mosaic.drops + np.count_nonzero(np.diff(stretches["segment"]) == 0)
+        from_itself = stretches["count"][stretches["block"] == self._count].sum()
+        is_few = len({self._held[place].block.sample for place in overlapping}) <= MAX_PANEL_MEMBERS
+        short = _SHORT_FOR_WHOLE_PANEL if is_few else _SHORT_FOR_PART_PANEL
+        if overlapping and 4 * from_itself <= inherited < short * breaks:
+            return Sharing.PANEL
+        is_close = (len(script.edits) - inherited) * _BASES_PER_SCATTERED_EDIT < script.segments["span"].sum()
+        return Sharing.CLOSE_MOSAIC if is_close else Sharing.MOSAIC
+
+    def _panel(self, ranked: list[int]) -> list[int]:
+        """The first of these blocks, as many as make a panel."""
+        for count in range(min(len(ranked), 4 * MAX_PANEL_MEMBERS), 0, -1):
+            if member_numbers(sorted(self._held[place].block for place in ranked[:count]))[-1] < MAX_PANEL_MEMBERS:
+                return ranked[:count]
+        return []
+
+    def _trainer_for(self, number: int, block: BlockId) -> tuple[int, BlockId, Any] | None:
+        """Not the block just before in the same sample, so that two threads can start on it at once."""
+        return next(
+            (each for each in self._trainers[::-1] if each[0] < number - 1 or each[1].sample != block.sample), None
+        )
+
+    def _enter(self, script: Script) -> Donor:
+        if self._count == len(self._scripts):
+            self._scripts, self._prices = np.tile(self._scripts, 2), np.append(self._prices, 0 * self._prices)
+        own = Donor(script, np.zeros(len(script.edits), np.uint8))
+        self._scripts[self._count] = own.addresses
+        self._bases += int(script.segments["span"].sum())
+        return own
+
+    def choose(self, number: int, block: BlockId, script: Script, lookalike: int | None, legacy: Any) -> Choice:
+        """The script's edits must lie in the order of its segments."""
+        own, footprint = self._enter(script), self._footprint(script.segments)
+        trainer = self._trainer_for(number, block)
+        ancestry = self._ancestries[trainer[0]] if trainer else frozenset()
+        overlapping = [place for place, held in self._held.items() if held.footprint.bins & footprint.bins]
+        sharing, places, mosaic = Sharing.NONE, [], None
+        if overlapping or footprint.depth > _REPETITIVE:
+            alike = [place for place in overlapping if self._held[place].number == lookalike]
+            mosaic = self._search(own, overlapping, [*alike, self._count][0], ancestry)
+            haploid = [place for place in overlapping if self._held[place].footprint.depth < _MANY_GENOMES]
+            sharing, places = (
+                self._sharing(script, mosaic, haploid * (footprint.depth < _MANY_GENOMES)),
+                self._used(mosaic),
+            )
+            if sharing == Sharing.PANEL:
+                places, _ = self._affordable(self._panel([*dict.fromkeys(places + haploid)]), ancestry)
+                places = self._panel(places)
+            elif not places:
+                places, _ = self._affordable(alike or overlapping[-1:], ancestry)
+        held = [self._held[place] for place in sorted(places)]
+        ancestry = self._ancestry((each.number for each in held), ancestry)
+        offered = sum(len(each.donor.ages) for each in held)
+        time = _decoding_time(script, sharing, own.new_edits, offered)
+        spent = self._time(ancestry) + time
+        is_due = number >= self._next_trainer[sharing] and (block.block < 2 or sharing != Sharing.NONE)
+        relatives = Relatives(
+            sharing,
+            tuple(each.number for each in held),
+            self._held[places[0]].number if places else None,
+            trainer[0] if trainer else None,
+            is_donor=spent + time <= _ANCESTRY_MICROSECONDS,
+            is_trainer=is_due and 2 * spent <= _ANCESTRY_MICROSECONDS,
+        )
+        stretches = _NO_MOSAIC
+        if mosaic and sharing != Sharing.PANEL:
+            stretches = mosaic.stretches.copy()
+            stretches["block"] = np.searchsorted(sorted(places), stretches["block"])
+        self._keep(_Held(number, block, own, footprint, legacy, bool(mosaic)), relatives, ancestry, time, mosaic)
+        members = member_numbers([each.block for each in held]) if sharing == Sharing.PANEL else []
+        return Choice(
+            relatives, own, stretches, members, [each.legacy for each in held] + ([trainer[2]] if trainer else [])
+        )
+
+    def restore(self, number: int, block: BlockId, script: Script, relatives: Relatives, legacy: Any) -> None:
+        """Take in a block of an archive that is being added to, as it was chosen then."""
+        own, footprint = self._enter(script), self._footprint(script.segments)
+        overlapping = [place for place, held in self._held.items() if held.footprint.bins & footprint.bins]
+        mosaic = None if relatives.sharing == Sharing.NONE else self._search(own, overlapping, self._count, frozenset())
+        ancestry = self._ancestry([*relatives.blocks, *([] if relatives.trainer is None else [relatives.trainer])])
+        offered = len(script.edits) * len(relatives.blocks)
+        time = _decoding_time(script, relatives.sharing, own.new_edits, offered)
+        self._keep(_Held(number, block, own, footprint, legacy, bool(mosaic)), relatives, ancestry, time, mosaic)
+
+    def _keep(
+        self, new: _Held, relatives: Relatives, ancestry: frozenset[int], time: int, mosaic: Mosaic | None
+    ) -> None:
+        if relatives.is_donor or relatives.is_trainer:
+            self._times[new.number], self._ancestries[new.number] = time, ancestry | {new.number}
+        if relatives.is_trainer:
+            self._trainers = [*self._trainers[-1:], (new.number, new.block, new.legacy)]
+            self._trained[relatives.sharing] += 1
+            self._next_trainer[relatives.sharing] = new.number + 1 + self._trained[relatives.sharing] ** 2 // _TRAINERS
+        if not relatives.is_donor:
+            if mosaic:
+                take_back(self._postings, self._posted)
+            return
+        self._prices_now()
+        size, new_edits = script_bytes(new.donor.script) + 4096, new.donor.new_edits
+        heapq.heappush(self._dispensable, ((new_edits + (mosaic.drops if mosaic else 0)) / size, self._count))
+        self._held[self._count], self._count, self._bytes = new, self._count + 1, self._bytes + size
+        while self._bytes > _MOST_BYTES + _BYTES_PER_BASE * self._reference_size or len(self._held) > _MOST_BLOCKS:
+            place = heapq.heappop(self._dispensable)[1]
+            self._bytes -= script_bytes(self._held.pop(place).donor.script) + 4096
+            self._prices[place] = 0
