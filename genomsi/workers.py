@@ -26,11 +26,11 @@ def done(result: Result) -> Future[Result]:
 def pass_on(source: Future[Result], target: Future[Result]) -> Future[Result]:
     """Give the target the source's outcome, once there is one."""
 
-    def settle(_: object) -> None:
-        if error := source.exception():
+    def settle(outcome: Future[Result]) -> None:
+        if error := outcome.exception():
             target.set_exception(error)
         else:
-            target.set_result(source.result())
+            target.set_result(outcome.result())
 
     source.add_done_callback(settle)
     return target
@@ -87,7 +87,8 @@ class Workers:
     def _start_after(self, awaited: list[Future[Any]], task: Any) -> None:
         while awaited:
             if not (latest := awaited.pop()).done():
-                latest.add_done_callback(lambda _: self._start_after(awaited, task))
+                held = [task]  # a future keeps its callbacks for good, and must not keep the task's arguments too
+                latest.add_done_callback(lambda _: self._start_after(awaited, held.pop()))  # noqa: B023
                 return
         with self._lock:
             heapq.heappush(self._ready, task)

@@ -4,23 +4,23 @@ import os
 
 from genomsi.api.export import assemblies, require_suffix
 from genomsi.api.reference import Reference, load, path_of
-from genomsi.archive.opening import open_archive
+from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.errors import OutputError
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.interop.tracks import read_tracks
+from genomsi.limits import PLOTTED_GENOMES
 from genomsi.outputs import Outputs
 from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 from genomsi.workers import Workers
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-_MOST_SAMPLES_DRAWN = 12
 _MOST_RECORDS_DRAWN = 25  # of one sample: all human chromosomes
 _MOST_ROWS = 50
 
 
 def plot(
-    archive: PathLike, output: PathLike, *, reference: Reference | PathLike | None = None, force: bool = False
+    archive: ArchiveLike, output: PathLike, *, reference: Reference | PathLike | None = None, force: bool = False
 ) -> ArchiveInfo:
     """Draw edit density, unaligned stretches and where the bytes went, as .png, .svg or .pdf. Needs matplotlib.
 
@@ -33,16 +33,16 @@ def plot(
             f"drawing needs matplotlib ({error}); install it with: pip install 'genomsi[plot]'"
         ) from error
     target = os.fspath(output)
-    inputs = [os.fspath(archive)] if reference is None else [os.fspath(archive), path_of(reference)]
+    inputs = [archive_path(archive)] if reference is None else [archive_path(archive), path_of(reference)]
     require_one_pipe(*inputs)
     outputs = Outputs([target], inputs, force)
     require_suffix(target, _PICTURE_SUFFIXES)
-    with outputs, open_archive(inputs[0]) as reader, Workers() as workers:
+    with outputs, open_archive(archive) as reader, Workers() as workers:
         reader.require_sound_index()
         decoder = (
             OutlineDecoder(reader) if reference is None else Decoder(reader, load(reference, workers, None), workers)
         )
-        info, drawn = summarise(reader), assemblies(reader)[:_MOST_SAMPLES_DRAWN]
+        info, drawn = summarise(reader), assemblies(reader)[:PLOTTED_GENOMES]
         tracks = [read_tracks(decoder, sample, min(_MOST_RECORDS_DRAWN, _MOST_ROWS // len(drawn))) for sample in drawn]
         picture = draw(info, tracks, reference is not None, target.rpartition(".")[2].lower())
         with outputs.open(target) as file:

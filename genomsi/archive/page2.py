@@ -16,11 +16,15 @@ from genomsi.archive.entries import (
 )
 from genomsi.errors import ArchiveError
 from genomsi.frozen.fields import FieldReader, fixed, string, varint
-from genomsi.frozen.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, PARTS, Part, Stream
+from genomsi.frozen.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, Part, Stream
 
 MOST_SAMPLES = 256
 # Segments go with the outline, since those of a genome predict its relatives'.
-_THREE_PARTS = ((*OUTLINE_PART, Stream.SEGMENTS), NOVEL_PART, tuple(each for each in BODY_PART if each != Stream.SEGMENTS))
+_THREE_PARTS = (
+    (*OUTLINE_PART, Stream.SEGMENTS),
+    NOVEL_PART,
+    tuple(each for each in BODY_PART if each != Stream.SEGMENTS),
+)
 _ONE_PART = (sum(_THREE_PARTS, ()),)
 _SMALL_BLOCK = 2048  # fewer bytes of streams than this share one checksum
 _RAW_DEFLATE = -15

@@ -93,7 +93,7 @@ class ArchiveReader:
         entry, offset, found = self.entry(block), self.samples.locate(block.sample).offsets[block.block], []
         for part in entry.parts:
             size = entry.part_size(part)
-            if size and (wanted is None or any(streams[0] in part for streams in wanted)):
+            if size and (wanted is None or any(stream in part for streams in wanted for stream in streams)):
                 found.append((part, self.read(offset, size)))
             offset += size
         return found

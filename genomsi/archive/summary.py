@@ -1,13 +1,11 @@
 """What an archive holds, from its index alone."""
 
 import collections
-import os
 from dataclasses import dataclass
 
 from genomsi.archive.entries import Kind, SampleEntry
-from genomsi.archive.opening import open_archive
+from genomsi.archive.opening import ArchiveLike, open_archive
 from genomsi.archive.reader import ArchiveReader
-from genomsi.formats.inputs import PathLike
 
 
 @dataclass(frozen=True)
@@ -82,8 +80,8 @@ def stream_sizes(archive: ArchiveInfo) -> list[tuple[str, int]]:
     return sizes.most_common()
 
 
-def info(archive: PathLike) -> ArchiveInfo:
+def info(archive: ArchiveLike) -> ArchiveInfo:
     """Describe an archive. This needs no reference, and tests only the checksums of the index."""
-    with open_archive(os.fspath(archive)) as reader:
+    with open_archive(archive) as reader:
         reader.require_sound_index()
         return summarise(reader)

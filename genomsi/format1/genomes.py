@@ -17,7 +17,6 @@ from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block, script_bytes
 from genomsi.errors import ArchiveError
 from genomsi.format1.outlines import NO_MATE, Outlines, encode_outline_and_segments
-from genomsi.format1.training import LANES, is_trainer, trainer_within
 from genomsi.formats import fasta
 from genomsi.formats.inputs import TextInput
 from genomsi.frozen.edits.model import new_weights
@@ -28,6 +27,7 @@ from genomsi.frozen.genomes.variants import new_variant_weights
 from genomsi.frozen.sequence.planes import Planes
 from genomsi.frozen.sequence.script import Script, Sources
 from genomsi.frozen.streams import Stream
+from genomsi.frozen.training import LANES, is_trainer, trainer_within
 from genomsi.workers import done
 
 # A genome's ancestors are the archive's first FOUNDERS genomes and the earlier ones of its own group. That bounds

@@ -15,7 +15,6 @@ from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
 from genomsi.format1.outlines import NO_MATE, Mate, Outlines, encode_outline_and_segments
 from genomsi.format1.qualities import decode_qualities, encode_qualities, new_quality_model
-from genomsi.format1.training import is_trainer, trainer_within
 from genomsi.formats import fasta, fastq
 from genomsi.formats.inputs import TextInput
 from genomsi.frozen.block_streams import decode_slot
@@ -28,6 +27,7 @@ from genomsi.frozen.sequence.script import Sources
 from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import NOVEL_PART, Stream
 from genomsi.frozen.text.block import TextBlock
+from genomsi.frozen.training import is_trainer, trainer_within
 
 _TRAINING_ROUNDS = 4
 _MATE_NUMBER = re.compile(rb"[/._:][12]\Z")

@@ -11,8 +11,6 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import IO, NamedTuple
 
-import numpy as np
-
 from genomsi.archive.entries import Encoding, Kind, SampleEntry
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
@@ -23,8 +21,7 @@ from genomsi.codec.scripted import Scripted
 from genomsi.errors import ArchiveError, GenomsiError, InputError, OutputError
 from genomsi.formats.chunks import ChunkStream
 from genomsi.formats.inputs import TextInput
-from genomsi.frozen.sequence.planes import words_for
-from genomsi.frozen.sequence.residues import Packed
+from genomsi.frozen.sequence.residues import pack, unpack
 from genomsi.frozen.sequence.script import reference_only
 from genomsi.pipeline.checking import require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder
@@ -103,7 +100,7 @@ def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes],
 
 def _aligned(decoder: Decoder, block: Scripted) -> PackedBlock:
     entry, marks = decoder.reader.entry(block.id), decoder.marks(block, uppercase=False)
-    packed = Packed(decoder.planes(block), np.zeros(words_for(entry.bases), np.int64), marks, entry.bases)
+    packed = pack(unpack(decoder.planes(block), marks, 0, entry.bases))
     script = reference_only(block.script, block.outline.lengths)
     return PackedBlock(block.outline, entry.size, block.qualities, packed, script)
 

@@ -154,8 +154,9 @@ class GenomeEncoder:
     def _align(self, block: PackedBlock, lookalike: Script | None, index: SeedIndex | None) -> PackedBlock:
         """Without an index, the block comes aligned to the reference."""
         lengths, packed, sources, script = block.outline.lengths, block.packed, self._sources, block.script
-        if index and len(columns := gap_columns(packed.marks.symbols, lengths)):
-            script = align_without(columns, script, packed, lengths, sources, partial(self._align_afresh, index))
+        if len(columns := gap_columns(packed.marks.symbols, lengths)):
+            afresh = partial(self._align_afresh, index or self._reference.seed_index(Workers(1)))
+            script = align_without(columns, unaligned_script(lengths, packed), packed, lengths, sources, afresh)
         elif lookalike:
             script = align_through(unaligned_script(lengths, packed), packed, lookalike, sources, GENOME_SCORING)
             script = align_to_reference(

@@ -14,7 +14,6 @@ from genomsi.arrays import Rows
 from genomsi.codec.aligning import PackedBlock, PooledBlock, align_block, pack_block, pool_block
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
-from genomsi.format1.training import is_trainer, trainer_within
 from genomsi.format2.reads.calls import base_calls
 from genomsi.format2.reads.layout import encode_read_layout
 from genomsi.format2.reads.mates import Mates
@@ -33,6 +32,7 @@ from genomsi.frozen.sequence.planes import new_planes
 from genomsi.frozen.sequence.script import Sources
 from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import NOVEL_PART, Stream, Streams
+from genomsi.frozen.training import is_trainer, trainer_within
 from genomsi.workers import done
 
 _TRAINING_ROUNDS = 4
