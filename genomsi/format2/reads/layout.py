@@ -20,6 +20,7 @@ from genomsi.kernels import kernel
 
 _RECORD_KINDS = ([TITLE, RESIDUES], [TITLE, RESIDUES, PLUS, QUALITIES], [TITLE, RESIDUES, PLUS_TITLE, QUALITIES])
 _STATED_LENGTH = b"length="
+_LONGEST_TRIMMED = 640  # longer reads have no usual length to fall short of
 
 _layout = Layout()
 _IS_LONGEST = _layout.table(2, trust=0.25)
@@ -61,12 +62,13 @@ def _is_plain(record: Rows) -> bool:
 
 
 def _first_record(outline: Outline) -> Rows | None:
-    """Its rows, if all other records differ from it in length alone, and their titles do not state that."""
+    """Its rows, if the others differ from it in length alone, and the general coder would not do better."""
     rows, lengths = outline.lines, outline.lengths[1:]
     record = rows[: len(rows) // max(len(lengths), 1)]
     if not _is_plain(record) or not lengths.all():
         return None
-    if lengths.min() < lengths.max() and _STATED_LENGTH in outline.titles[: outline.titles.find(b"\n")]:
+    is_stated = _STATED_LENGTH in outline.titles[: outline.titles.find(b"\n")]
+    if lengths.min() < lengths.max() and (is_stated or lengths.max() > _LONGEST_TRIMMED):
         return None
     return record if np.array_equal(_alike_rows(record, lengths).view(np.int64), rows.view(np.int64)) else None
 
