@@ -1,6 +1,7 @@
 """A block's titles. Those that repeat a mate's cost nothing, and the rest go in columns if they can."""
 
 import enum
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ from genomsi.format2.reads.number_lists import restore_lists, take_lists
 from genomsi.frozen.streams import Stream, Streams
 from genomsi.frozen.text.names import decode_names, encode_names
 from genomsi.kernels import kernel
+
+_SAMPLED = 9  # titles, whose commonest patch serves the block
 
 
 class _Plan(enum.IntEnum):
@@ -56,7 +59,7 @@ def encode_titles(titles: bytes, size: int, mates: Mates, mate_titles: Sequence[
     if mates.blocks:
         own, guides = lines_of(titles), _guides(mates, mate_titles, size)
         is_linked, is_repeated = mates.links != UNLINKED, np.empty(len(mates.links), np.uint8)
-        patch = _find_patch(own, guides, int(is_linked.argmax()))
+        patch = statistics.mode(_find_patch(own, guides, record) for record in np.flatnonzero(is_linked)[:_SAMPLED])
         apply_patch(guides, patch)
         _compare(own, guides, is_repeated)
         mates = mates._replace(patch=patch, is_repeated=is_repeated & is_linked)
