@@ -16,7 +16,7 @@ from Bio.Seq import reverse_complement
 import genomsi
 from genomsi import limits
 from genomsi.cli.main import run
-from genomsi.interop import merging
+from genomsi.interop import assembly, merging
 from genomsi.interop.calls import Calls
 
 DATA = Path(__file__).parent.parent / "data"
@@ -202,6 +202,31 @@ def test_draft_contigs_on_either_strand_and_overlapping(tmp_path):
         path = export(tmp_path, {"c": text}, {"draft": contigs, "whole": {"c": changed}})
     genotypes = {3000: "1 1", 19_000: "1 1", 25_000: "1 1", 45_000: ". 1"}
     assert rows(path) == [("c", place + 1, text[place], changed[place], both) for place, both in genotypes.items()]
+
+
+@pytest.mark.parametrize("strand", [str, reverse_complement])
+def test_a_contig_fills_the_gap_in_a_scaffold(tmp_path, strand):
+    text = bases(random.Random(15), 50_000)
+    changed = substituted(text, 1000, 22_000, 40_000)
+    records = {"scaffold": strand(changed[:20_000] + "N" * 5000 + changed[25_000:]), "contig": changed[20_000:25_000]}
+    assert consensus(export(tmp_path, {"c": text}, {"s": records})) == {"c": changed}
+
+
+def test_a_genome_that_is_mostly_n_keeps_its_variants(tmp_path):
+    text = bases(random.Random(16), 30_000)
+    sample = {"c": substituted(text, 1000)[:3000] + "N" * 24_000 + text[27_000:]}
+    assert consensus(export(tmp_path, {"c": text}, {"s": sample})) == sample
+
+
+def test_copies_are_cut_at_long_runs_of_symbols_on_either_strand():
+    copies = np.array([(0, 310, 0, 300, 2), (1000, 1300, -600, -300, 1)], assembly.COPY)
+    runs = np.array([(0, 0, 150), (160, 150, 150), (1000, -600, 300)], assembly.RUN)
+    symbols = np.array([(20, 5, 78), (100, 100, 78), (400, 50, 45), (550, 50, 78)], assembly.SYMBOL_RUN)
+    copies, runs = assembly._without_holes(copies, runs, symbols, 600)
+    assert runs.tolist() == [(0, 0, 100), (210, 200, 100), (1050, -550, 100), (1200, -400, 100)]
+    assert copies.tolist() == [
+        (start, start + 100, position, position + 100, 1) for start, position, _ in runs.tolist()
+    ]
 
 
 def test_an_inversion_gives_its_variants_on_the_forward_strand(tmp_path):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of
+from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of, ranges
 from genomsi.codec.scripted import Scripted
 from genomsi.formats.records import record_name
 from genomsi.frozen.sequence.planes import Planes, copy_stretches, new_planes
@@ -26,6 +26,7 @@ _LETTERS[list(IUPAC)] = list(IUPAC)
 _COMPLEMENTS = _LETTERS.copy()
 _COMPLEMENTS[list(IUPAC)] = list(b"TGCAYRSWMKVHDBN")
 _NO_TOGGLES = np.empty(0, np.int64)
+_SHORTEST_HOLE = 32  # a run of symbols that is too long to count as part of a copy
 
 
 class Bases:
@@ -35,10 +36,18 @@ class Bases:
         self._planes, self._symbols = planes, symbols.copy()
         self._symbols["symbol"] = _LETTERS[symbols["symbol"]]
         self._starts, self._stops = symbols["start"].copy(), symbols["start"] + symbols["length"]
+        self._totals, self._latest_stops = offsets_of(symbols["length"]), np.append(0, self._stops)
 
     def symbols(self, start: int, stop: int) -> Rows:
         """The runs that reach into `start:stop`. The planes' bases beneath them mean nothing."""
         return self._symbols[self._stops.searchsorted(start, "right") : self._starts.searchsorted(stop)]
+
+    def count_symbols(self, starts: Ints, stops: Ints) -> Ints:
+        """How many lie in each stretch."""
+        bounds = np.array((starts, stops))
+        begun = self._starts.searchsorted(bounds)
+        beyond = np.maximum(self._latest_stops[begun] - bounds, 0)
+        return np.diff(self._totals[begun] - beyond, axis=0)[0]
 
     def letters(self, position: int, end: int) -> Bytes:
         """Those between two stranded positions."""
@@ -89,6 +98,30 @@ def _copies_and_runs(script: Script, block_start: int) -> tuple[Rows, Rows]:
     return copies, runs
 
 
+def _without_holes(copies: Rows, runs: Rows, symbols: Rows, limit: int) -> tuple[Rows, Rows]:
+    """A script may copy on beneath a long run of N or gaps, which says nothing of the reference. Cut copies there."""
+    holes = symbols[symbols["length"] >= _SHORTEST_HOLE]
+    if not len(holes):
+        return copies, runs
+    edges = np.column_stack((holes["start"], holes["start"] + holes["length"])).reshape(-1)
+    lows, highs = np.concatenate(([-limit], -edges[::-1], edges, [limit])).reshape(-1, 2).T  # between holes, stranded
+    ends = runs["position"] + runs["length"]
+    first = highs.searchsorted(runs["position"], "right")
+    stop = np.maximum(lows.searchsorted(ends), first)
+    between, whole = ranges(first, stop), np.repeat(np.arange(len(runs)), stop - first)
+    cut = runs[whole]
+    cut["position"] = np.maximum(cut["position"], lows[between])
+    cut["start"] += cut["position"] - runs["position"][whole]
+    cut["length"] = np.minimum(ends[whole], highs[between]) - cut["position"]
+    is_kept, owners = cut["length"] > 0, np.repeat(np.arange(len(copies)), copies["runs"])[whole]
+    cut, is_new = cut[is_kept], np.diff((owners[is_kept], between[is_kept]), prepend=-1).any(axis=0)
+    bounds = np.append(np.flatnonzero(is_new), len(cut))
+    parts, heads, tails = np.empty(len(bounds) - 1, COPY), cut[bounds[:-1]], cut[bounds[1:] - 1]
+    parts["start"], parts["position"], parts["runs"] = heads["start"], heads["position"], np.diff(bounds)
+    parts["stop"], parts["end"] = tails["start"] + tails["length"], tails["position"] + tails["length"]
+    return parts, cut
+
+
 def _joined(blocks: Iterable[_Block], length: int) -> Assembly:
     """Consecutive blocks with so many bases in all. Record 0 is whatever precedes the first title."""
     planes, names, offsets, start = new_planes(length), [""], [], 0
@@ -99,10 +132,11 @@ def _joined(blocks: Iterable[_Block], length: int) -> Assembly:
         offsets.append(start + block.offsets[1:-1])
         symbols.append(block.symbols.copy())
         symbols[-1]["start"] += start
-        block_copies, block_runs = _copies_and_runs(block.script, start)
+        stop = start + int(block.offsets[-1])
+        block_copies, block_runs = _without_holes(*_copies_and_runs(block.script, start), symbols[-1], stop)
         copies.append(block_copies)
         runs.append(block_runs)
-        start += int(block.offsets[-1])
+        start = stop
     bases, bounds = Bases(planes, np.concatenate(symbols)), np.concatenate([[0], *offsets, [length]])
     return Assembly(bases, names, bounds, np.concatenate(copies), np.concatenate(runs))
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Ints, Rows, int_fields, offsets_of, ranges
-from genomsi.interop.assembly import RUN, Assembly
+from genomsi.interop.assembly import RUN, Assembly, unstranded
 from genomsi.interop.chains import breakpoints, find_chains
 from genomsi.reference.loaded import LoadedReference
 
-# A shorter chain, unless it is half of its record, is as likely a repeat as a rearrangement.
+# A shorter chain, unless it is half of its record's bases, is as likely a repeat as a rearrangement.
 _SHORTEST_CHAIN = 10_000
 # A record that stops this close to the end of the reference's has lost the rest; one that stops sooner is partial.
 _LONGEST_LOST_END = 1000
@@ -92,12 +92,14 @@ def _share_out(copies: Rows, ranked: Ints) -> Rows:
     return pieces[pieces["copy"] >= 0]
 
 
-def _pieces(copies: Rows, chains: Ints, homes: _Homes) -> Rows:
+def _pieces(assembly: Assembly, chains: Ints, homes: _Homes) -> Rows:
+    copies = assembly.copies
     weights = np.bincount(chains, copies["stop"] - copies["start"])[chains]
     ranked = np.lexsort((copies["position"], chains, -weights))
     pieces = _share_out(copies, ranked)
     owned = np.bincount(chains[pieces["copy"]], pieces["stop"] - pieces["start"], len(chains))[chains]
-    shorter_record = np.minimum(homes.stop - homes.start, homes.end - homes.position)
+    own_bases = homes.end - homes.position - assembly.bases.count_symbols(*unstranded(homes.position, homes.end))
+    shorter_record = np.minimum(homes.stop - homes.start, own_bases)
     is_kept = owned >= np.minimum(_SHORTEST_CHAIN, shorter_record / 2)
     return _share_out(copies, ranked[is_kept[ranked]])
 
@@ -122,7 +124,7 @@ def _aligned(assembly: Assembly, reference: LoadedReference) -> Iterator[Stretch
     copies, homes = assembly.copies, _homes(assembly, reference)
     groups = np.unique(np.column_stack((homes.record, homes.position)), axis=0, return_inverse=True)[1].reshape(-1)
     chains = _without_strays(find_chains(copies, groups), copies, homes)
-    pieces, runs = _cut_runs(assembly, _pieces(copies, chains, homes))
+    pieces, runs = _cut_runs(assembly, _pieces(assembly, chains, homes))
     # Pieces join if they are neighbours in both genomes. Stranded positions order a reverse chain from its far end.
     positions = runs["position"][pieces["first_run"]]
     steps = np.where(positions < 0, -1, 1)
