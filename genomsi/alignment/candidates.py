@@ -9,7 +9,7 @@ from genomsi.arrays import Row, Rows, int_fields
 from genomsi.frozen.bits import greatest, least, low_bits, popcount, shift_right, trailing_zeros
 from genomsi.frozen.sequence.planes import WORD, Planes, match_length, mismatches
 from genomsi.frozen.sequence.source import Source, count_at_most
-from genomsi.kernels import helper, inlined
+from genomsi.kernels import helper
 
 _FIRST_ROUND = 256
 _LONGEST_ROUND = 1 << 16
@@ -113,15 +113,15 @@ def _flanks(query: Planes, at: int, source: Planes, source_at: int, k: int) -> t
     return behind, mismatches(query, at + k, source, source_at + k)
 
 
-@inlined
+@helper
 def may_be_related(query: Planes, at: int, source: Planes, source_at: int, k: int) -> bool:
-    """A first look at a seed's flanks, which most chance hits fail: three bases in four differ there."""
+    """A look at a seed's flanks. Most chance hits fail the mere counts: three bases in four differ there."""
     behind, ahead = _flanks(query, at, source, source_at, k)
     return (
         popcount(behind & low_bits(4)) + popcount(ahead & low_bits(4)) <= 2
         or least(popcount(behind & low_bits(8)), popcount(ahead & low_bits(8))) <= 3
         or least(popcount(behind & low_bits(24)), popcount(ahead & low_bits(24))) <= 11
-    )
+    ) and _best_prefix(behind, WORD)[0] + _best_prefix(ahead, WORD)[0] >= _LEAST_BONUS
 
 
 @helper

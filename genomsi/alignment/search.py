@@ -36,7 +36,7 @@ class _Search(NamedTuple):
     state: Row
     seeds: SeedIndex
     source: Source
-    batch: Ints  # the hashes of some seeds, and then their hits as `position * _BATCH + seed`
+    batch: Ints  # some seeds' hashes, then their hits as `position * _BATCH + seed`; last, those to try
 
 
 @helper
@@ -58,8 +58,8 @@ def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
 
 
 @helper
-def _next_hit(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: int, stop: int) -> int:
-    """The first position in `at:stop` whose seed has a hit worth trying, or `stop`.
+def _next_hits(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: int, stop: int) -> tuple[int, int]:
+    """The first position in `at:stop` whose seed has hits worth trying, or `stop`; and how many are put in `batch`.
 
     Buckets and hits are far apart in memory, so a batch of each is fetched at once. Batches start small, as a hit is
     usually within a stride or far away.
@@ -79,13 +79,17 @@ def _next_hit(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: 
                 prefetch(source, position >> 6 << 1)
                 batch[filled] = position * _BATCH + seed
                 filled, tagged = filled + 1, tagged & tagged - 1
+        kept = seed_at = 0
         for hit in range(_BATCH, filled):
+            if kept and at + batch[hit] % _BATCH > seed_at:
+                break
             seed_at = at + batch[hit] % _BATCH
-            source_at = locate_hit(query, seed_at, source, batch[hit] // _BATCH, index.k, index.pattern)
-            if source_at and may_be_related(query, seed_at, source, source_at, index.k):
-                return seed_at
+            source_at = batch[kept] = locate_hit(query, seed_at, source, batch[hit] // _BATCH, index.k, index.pattern)
+            kept += source_at != 0 and may_be_related(query, seed_at, source, source_at, index.k)
+        if kept:
+            return seed_at, kept
         at, size = at + size, 4 * size
-    return at
+    return at, 0
 
 
 @helper
@@ -127,33 +131,10 @@ def _try_tandem(search: _Search, out: Emitter, source_at: int, end: int) -> bool
     return True
 
 
-@helper
-def _follow_seed(search: _Search, work: Extender, cluster: Cluster, out: Emitter) -> None:
-    state, index = search.state, search.seeds
-    hashed = seed_hash(index, out.query, state.at)
-    bucket = bucket_of(index, hashed)
-    tagged = look_up(index, bucket, tag_of(index, hashed))[1]
-    for entry in range(BUCKET):
-        if tagged >> entry & 1:
-            position = position_in(index, bucket + entry)
-            source_at = locate_hit(out.query, state.at, search.source.planes, position, index.k, index.pattern)
-            if not source_at:
-                continue
-            if (
-                out.state.kind == POOL
-                and not cluster.state.count
-                and _try_tandem(search, out, source_at, cluster.state.end)
-            ):
-                state.at = cluster.state.start = out.state.done
-                return
-            if try_hit(work, cluster, out.query, state.at, search.source, source_at, index.k):
-                state.probe_stop = 0
-    state.at += 1
-
-
 @kernel
 def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, chainer: Chainer, out: Emitter) -> None:
     state, found, planes, k = search.state, cluster.state, search.source.planes, search.seeds.k
+    in_pool = out.state.kind == POOL
     for segment in segments:
         if segment.kind != NOVEL:
             add_segment(out, segment.kind, segment.length)
@@ -169,9 +150,15 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
                 stop = least(stop, state.probe_stop)
             else:
                 stop = least(stop, state.at + _LAG)
-            state.at = _next_hit(out.query, search.seeds, planes, search.batch, state.at, stop)
-            if state.at < stop:
-                _follow_seed(search, work, cluster, out)
+            state.at, hits = _next_hits(out.query, search.seeds, planes, search.batch, state.at, stop)
+            for hit in range(hits):
+                if in_pool and not found.count and _try_tandem(search, out, search.batch[hit], found.end):
+                    state.at = found.start = out.state.done
+                    break
+                if try_hit(work, cluster, out.query, state.at, search.source, search.batch[hit], k):
+                    state.probe_stop = 0
+            else:
+                state.at += hits > 0
             finished = state.at + k > found.end
             full = found.count + BUCKET > MOST_ALIGNMENTS or not has_room(work.steps, found.steps)
             if found.count and (finished or full or state.at > found.reach + _LAG):
@@ -180,14 +167,14 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
                 add_path(out, planes, work.steps, chainer, first_node)
                 found.start = found.reach if full else greatest(found.start, out.state.done)
                 state.at = greatest(state.at, found.start)
-                if finished and out.state.kind == POOL and out.state.done > settled:
+                if finished and in_pool and out.state.done > settled:
                     # The rest may repeat what lay before the path, which only now joins the pool.
                     state.at, finished = greatest(found.start, found.reach), False
                 found.count = found.steps = found.reach = 0
-            if finished or (out.state.kind == POOL and not found.count and state.at > found.start + 2 * _LAG):
+            if finished or (in_pool and not found.count and state.at > found.start + 2 * _LAG):
                 found.start = found.end if finished else state.at - _LAG
                 add_novel(out, planes, found.start)
-            if out.state.kind == POOL and out.state.done > state.pooled:
+            if in_pool and out.state.done > state.pooled:
                 _grow_pool(search, out)
         close_segment(out, planes)
 

@@ -36,8 +36,8 @@ class SeedIndex(NamedTuple):
     tag_bits: int
 
 
-def is_sparse(index: SeedIndex) -> bool:
-    """Whether it misses enough to be worth a second search. One with spaced seeds does not."""
+def misses_much(index: SeedIndex) -> bool:
+    """Whether a second search is worth its time, which it is not after spaced seeds."""
     return index.stride > _SPACED_STRIDE
 
 
