@@ -1,5 +1,8 @@
 """Warm-up leaves nothing to compile. It fills the cache that the other tests use, so its work is not wasted."""
 
+import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -48,7 +51,16 @@ def test_every_kernel_is_reached(warmed):
 def test_nothing_compiles_afterwards(warmed, tmp_path):
     archives = sorted(ROOT.glob("tests/golden/*/*.msi"))
     assert archives
-    done = subprocess.run([sys.executable, "-c", LATER_WORK, *archives], cwd=tmp_path, capture_output=True, text=True)
+    cache = tmp_path / "cache" / warmed[0].folder.name  # holds none of what other tests have compiled
+    cache.mkdir(0o755, parents=True)
+    for fields in json.loads(kernel_cache.active.read(warming._receipt_key(portable=False))):
+        key = kernel_cache.Key(*fields)
+        shutil.copy(kernel_cache.active.folder_of(key) / key.file_name, cache)
+    command, environment = (
+        [sys.executable, "-c", LATER_WORK, *archives],
+        {**os.environ, "NUMBA_CACHE_DIR": str(cache.parent)},
+    )
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 
