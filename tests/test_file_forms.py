@@ -193,6 +193,18 @@ def test_a_utf_16_reference_has_the_identity_of_the_clean_file(lab, form):
     assert lab.restore(lab.compress(CLEAN), reference=saved) == {"sample.fa": CLEAN}
 
 
+@pytest.mark.parametrize("form", UTF_16)
+def test_utf_16_samples_come_back_at_about_the_size_of_the_clean_files(lab, small_blocks, form):
+    reads = "".join(f"@r{n} \U0001f9ec\ud800\n{PLASMID[n : n + 90].decode()}\n+\n{'I' * 90}\n" for n in range(100))
+    texts = {"a.fa": CLEAN.decode(), "b.fq": reads}
+    clean = lab.compress({name: text.encode(errors="surrogatepass") for name, text in texts.items()})
+    saved = {name: UTF_16[form](text) for name, text in texts.items()}
+    archive, merged = lab.compress(saved), lab.folder / "merged.msi"
+    genomsi.merge([archive], merged, reference=lab.reference)
+    assert lab.restore(archive) == lab.restore(merged) == saved
+    assert archive.stat().st_size < clean.stat().st_size + 100
+
+
 @given(st.lists(st.binary(max_size=9) | st.sampled_from([b"\xd8", b"\xdc", b"\xff\xfe"])), st.integers(1, 5))
 def test_any_utf_16_comes_back_wherever_it_is_cut(chunks, step):
     chunks = [*chunks, b"x" * (sum(map(len, chunks)) % 2)]
