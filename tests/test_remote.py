@@ -119,7 +119,7 @@ def test_any_seekable_binary_file_is_an_archive_and_stays_open(lab):
     packed = lab.write("archive.gz", gzip.compress(path.read_bytes()))
     with gzip.open(packed) as unpacking, open(path, "rb") as plain:
         for file in (io.BytesIO(path.read_bytes()), unpacking, plain):
-            assert lab.restore(file) == SAMPLES
+            assert (lab.restore(file), genomsi.info(file)) == (SAMPLES, genomsi.info(path))
             with genomsi.open(file, reference=lab.reference, sample="s1") as opened:
                 assert opened.fetch("chr").encode() == SEQUENCES["s1"]
             assert (opened.closed, file.closed) == (True, False)
