@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -53,7 +53,7 @@ def _folder_name(path: str) -> str:
 class _SampleFile:
     def __init__(self, path: str, name: str | None, pipes: Pipes) -> None:
         self.path, self._name, self._pipes, self._watched = path, name, pipes, WatchedFile(path)
-        self._digest: int | None = None
+        self._digest: Callable[[], int | None] = lambda: None
         own = restored_name(path)
         self._suffix = own.removeprefix(sample_name(own))
         if name is not None and not (
@@ -89,14 +89,14 @@ class _SampleFile:
         except InputError:
             self._watched.require_unchanged(lambda: True)  # a change is the likelier cause
             raise
-        self._digest = text.digest.intdigest()
+        self._digest = text.digest_reader()
         self._watched.require_unchanged(self._reads_the_same)
         text.warn_of_doubtful_end()
 
     def _reads_the_same(self) -> bool:
         with open_text(self.path) as text:
             text.read_to_end()
-            return text.digest.intdigest() == self._digest
+            return text.digest_reader()() == self._digest()
 
     def require_unchanged(self) -> None:
         if self.path == "-" or os.path.exists(self.path):  # of one removed since it was read, ours may be the only copy

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from genomsi.alignment.banded import Scoring
-from genomsi.alignment.extend import GENOME_SCORING
+from genomsi.alignment.extend import GENOME_SCORING, READ_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.second_search import search_surroundings
-from genomsi.alignment.seeds import SeedIndex
+from genomsi.alignment.seeds import SeedIndex, is_sparse
 from genomsi.archive.entries import BlockId, Kind
 from genomsi.arrays import Bytes, Ints
 from genomsi.codec.interface import Stored
@@ -54,16 +54,15 @@ def pack_block(parse: Callable[[], TextBlock]) -> PackedBlock:
 def align_to_reference(script: Script, packed: Packed, reference: LoadedReference, index: SeedIndex) -> Script:
     """For a genome. What a sparse index misses is searched again."""
     script = align_novel(script, packed, reference.source, index, REFERENCE, GENOME_SCORING)
-    return search_surroundings(script, packed, reference.source, GENOME_SCORING) if index.stride > 1 else script
+    return search_surroundings(script, packed, reference.source, GENOME_SCORING) if is_sparse(index) else script
 
 
-def align_block(
-    block: PackedBlock, reference: LoadedReference, index: SeedIndex, scoring: Scoring, is_thorough: bool
-) -> PackedBlock:
-    script = align_novel(block.script, block.packed, reference.source, index, REFERENCE, scoring)
-    if is_thorough and index.stride > 1:
-        script = search_surroundings(script, block.packed, reference.source, scoring)
-    return block._replace(script=script)
+def align_genome(block: PackedBlock, reference: LoadedReference, index: SeedIndex) -> PackedBlock:
+    return block._replace(script=align_to_reference(block.script, block.packed, reference, index))
+
+
+def align_reads(block: PackedBlock, reference: LoadedReference, index: SeedIndex) -> PackedBlock:
+    return block._replace(script=align_novel(block.script, block.packed, reference.source, index, REFERENCE, READ_SCORING))
 
 
 def pool_block(block: PackedBlock, reference: LoadedReference, pool: GrowingPool, scoring: Scoring) -> PooledBlock:

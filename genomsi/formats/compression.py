@@ -1,15 +1,22 @@
 """Compressed inputs, told by content, and read so that a cut-off or damaged file never passes for a shorter one."""
 
 import bz2
+import collections
+import contextlib
 import io
+import itertools
+import os
+import stat
 import lzma
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import IO, Any
 
 from genomsi.errors import GenomsiWarning, InputError
-from genomsi.formats.chunks import CHUNK_BYTES
+from genomsi.formats.chunks import CHUNK_BYTES, ChunkStream, chunks_of
+from genomsi.workers import Workers
 
 _MAGICS = {
     "gz": re.compile(rb"\x1f\x8b"),
@@ -21,9 +28,14 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bz2": bz2.BZ2Decompressor,
     "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
 }
+_BGZF_START = b"\x1f\x8b\x08\x04"
 _BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
 _BGZF_HEADER_BYTES, _BGZF_EMPTY_BYTES, _BGZF_BLOCK = 18, 28, 1 << 16
 _MOST_PADDING = 64  # zero bytes at the end that raise no doubt
+
+
+def _block_size(header: re.Match[bytes]) -> int:
+    return int.from_bytes(header[1], "little") + 1
 
 
 class _BgzfBlocks:
@@ -40,7 +52,7 @@ class _BgzfBlocks:
                     f"{self._label}: the BGZF file is damaged: at byte {self._next_block:,} it has zeros for a block"
                 )
             if header := _BGZF_HEADER.match(self._header):
-                self._last_size, self._header = int.from_bytes(header[1], "little") + 1, b""
+                self._last_size, self._header = _block_size(header), b""
                 self._next_block += self._last_size
             elif len(self._header) == _BGZF_HEADER_BYTES:
                 self._is_bgzf = False
@@ -111,25 +123,65 @@ def _reading(label: str, read: Callable[[], Any]) -> Any:
         raise InputError(f"{label}: {error.strerror}") from error
 
 
+def _opened(stored: io.RawIOBase, compression: str) -> Any:
+    from xopen import xopen  # slow to import
+
+    return xopen(io.BufferedReader(stored, _BGZF_BLOCK), "rb", threads=0, format=compression)
+
+
+def _inflate(blocks: bytes) -> bytes:
+    try:
+        from isal.igzip import decompress  # which xopen brings, where it is built for the processor
+    except ImportError:
+        from gzip import decompress  # type: ignore[assignment]
+    return decompress(blocks)
+
+
 class PlainBytes:
     """What a file holds once any compression is undone."""
 
     def __init__(self, stream: IO[bytes], label: str) -> None:
         head = _reading(label, lambda: stream.read(8))
         compression = next((name for name, magic in _MAGICS.items() if magic.match(head)), None)
-        self._label, self._stored, self._counted = label, _Stored(head, stream, label, compression), 0
+        self._label, self._stream, self._stored = label, stream, _Stored(head, stream, label, compression)
+        self.workers = Workers(1)  # for BGZF
         self._plain: Any = self._stored
         if compression in _DECOMPRESSORS:
             self._plain = _Streams(self._stored, _DECOMPRESSORS[compression])
+        elif compression == "gz" and head.startswith(_BGZF_START):
+            self._plain = ChunkStream(self._inflated())
         elif compression:
-            from xopen import xopen  # slow to import
+            self._plain = _opened(self._stored, compression)
 
-            self._plain = xopen(io.BufferedReader(self._stored, _BGZF_BLOCK), "rb", threads=0, format=compression)
+    @property
+    def position(self) -> int:
+        """In the file as stored."""
+        return self._stored.position
 
-    def newly_read(self) -> int:
-        """Bytes of the file, as stored, read since the last call."""
-        count, self._counted = self._stored.position - self._counted, self._stored.position
-        return count
+    def plain_descriptor(self) -> int | None:
+        """That of a regular file that is not compressed, and is being read from its start."""
+        with contextlib.suppress(OSError):
+            is_whole = self._plain is self._stored and self._stream.tell() == self.position
+            if is_whole and stat.S_ISREG(os.fstat(self._stream.fileno()).st_mode):
+                return self._stream.fileno()
+        return None
+
+    def _inflated(self) -> Iterator[bytes]:
+        """Whole BGZF blocks go to the workers. A gzip reader takes whatever follows them, and judges it."""
+        rest, is_bgzf = b"", True
+        pending: collections.deque[Future[bytes]] = collections.deque()
+        while is_bgzf and (data := self._stored.read(min(self.position + _BGZF_BLOCK, CHUNK_BYTES))):
+            rest, start = rest + data, 0
+            while (header := _BGZF_HEADER.match(rest, start)) and (stop := start + _block_size(header)) <= len(rest):
+                start = stop
+            blocks, rest = rest[:start], rest[start:]
+            is_bgzf = bool(header) or len(rest) < _BGZF_HEADER_BYTES
+            pending.append(self.workers.submit(_inflate, blocks))
+            while len(pending) >= self.workers.window:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+        if rest:
+            yield from chunks_of(_opened(ChunkStream(itertools.chain([rest], chunks_of(self._stored))), "gz"))
 
     def readinto(self, buffer: memoryview) -> int:
         if self._plain is self._stored:

@@ -9,6 +9,7 @@ import numpy as np
 from genomsi import limits
 from genomsi.arrays import Bytes, Rows, scratch
 from genomsi.errors import InputError
+from genomsi.formats.direct import DirectFile
 from genomsi.formats.inputs import TextInput, most_lines
 from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, copy_vector, least, trailing_zeros
 from genomsi.frozen.text.block import (
@@ -85,16 +86,33 @@ def _cut(buffer: Bytes, size: int) -> int:
     return max(len(text.rstrip(b";#\xbb\xbf")) - 1, 0) or size
 
 
+def _cut_unread(file: DirectFile) -> int:
+    """As `_cut`, from the block's last bytes alone. 0 if those do not tell."""
+    if file.size - file.offset < limits.BLOCK_BYTES:
+        return max(file.size - file.offset, 0)
+    skipped = max(limits.BLOCK_BYTES - _LONG_LINE, 0)
+    tail, size = file.peek(limits.BLOCK_BYTES - skipped, skipped)
+    line_start = _after_last_line(tail[:size].tobytes())
+    return line_start and skipped + line_start
+
+
+def _read_and_parse(read: Callable[[], Bytes], size: int) -> TextBlock:
+    return parse(read(), size)
+
+
 def read_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:
     """Cut the input into blocks, and yield for each a call that parses it, for any thread to make."""
-    wanted = limits.BLOCK_BYTES
+    wanted, file = limits.BLOCK_BYTES, source.direct()
     while True:
-        text, size = source.peek(wanted)
+        if file and wanted == limits.BLOCK_BYTES and (cut := _cut_unread(file)):
+            yield partial(_read_and_parse, file.claim(cut), cut)
+            continue
+        text, size = (file or source).peek(wanted)
         if size == 0:
             return
         cut = size if size < wanted else _cut(text, size)
         if cut:
-            source.consume(cut)
+            (file or source).consume(cut)
             wanted = limits.BLOCK_BYTES
             yield partial(parse, text, cut)
         elif wanted < limits.MAX_RECORD_BYTES:

@@ -6,7 +6,7 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, NoReturn, TypeAlias
 
@@ -19,10 +19,11 @@ from genomsi.errors import InputError
 from genomsi.formats import twobit, utf16
 from genomsi.formats.chunks import ChunkStream, chunks_of
 from genomsi.formats.compression import PlainBytes
+from genomsi.formats.direct import SPARE_BYTES, DirectFile
+from genomsi.workers import Workers
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_SPARE_BYTES = 64
 _GLANCE_BYTES, _MOST_SNIFFED_BYTES = 8 << 10, 1 << 20
 _CHECKED_FOR_BINARY = 4096
 _COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd)$", re.IGNORECASE)
@@ -58,11 +59,12 @@ class TextInput:
     def __init__(self, stream: IO[bytes], label: str, is_reference: bool = False) -> None:
         """A reference gets no digest, and may be 2bit."""
         self.label, self._is_reference = label, is_reference
-        self.digest = xxhash.xxh3_64()
+        self._digest = xxhash.xxh3_64()
+        self._direct: DirectFile | None = None
         self._file = PlainBytes(stream, label)
         self._stream: Any = self._file
         self._buffer: Bytes = np.empty(0, np.uint8)
-        self._start = self._stop = 0
+        self._start = self._stop = self._counted = 0
         head = self._peek_bytes(_GLANCE_BYTES)
         self.encoding = next((name for name, start in utf16.STARTS.items() if start.match(head)), None)
         whole = itertools.chain([head], chunks_of(self._file))
@@ -77,12 +79,36 @@ class TextInput:
 
     def newly_read(self) -> int:
         """Bytes of the file, as stored, read since the last call."""
-        return self._file.newly_read()
+        position = self._direct.offset if self._direct else self._file.position
+        count, self._counted = max(position - self._counted, 0), max(position, self._counted)
+        return count
+
+    def share_with(self, workers: Workers) -> None:
+        """Let them undo the compression, where its format allows."""
+        self._file.workers = workers
+
+    def direct(self) -> DirectFile | None:
+        """Before anything is consumed: the file itself, if it is plain. Then it alone must be read."""
+        if self._stream is self._file and (descriptor := self._file.plain_descriptor()) is not None:
+            self._direct = DirectFile(descriptor, self.label, None if self._is_reference else self._digest)
+            self._buffer = np.empty(0, np.uint8)
+        return self._direct
+
+    def digest_reader(self) -> Callable[[], int]:
+        """A call for the digest of all that was consumed. It keeps no text alive, and is cheap once all is parsed."""
+        digest, direct = self._digest, self._direct
+
+        def read() -> int:
+            if direct:
+                direct.read_claimed()
+            return digest.intdigest()
+
+        return read
 
     def peek(self, wanted: int) -> tuple[Bytes, int]:
         """A new buffer with the next `wanted` bytes, fewer only at the end, and their count. It has 64 to spare."""
         held = self._buffer[self._start : self._stop]
-        buffer, size = np.empty(max(wanted, len(held)) + _SPARE_BYTES, np.uint8), len(held)
+        buffer, size = np.empty(max(wanted, len(held)) + SPARE_BYTES, np.uint8), len(held)
         buffer[:size] = held
         while size < wanted and (count := self._stream.readinto(buffer[size:wanted].data)):
             size += count
@@ -91,7 +117,7 @@ class TextInput:
 
     def consume(self, count: int) -> None:
         if not self._is_reference:
-            self.digest.update(self._buffer[self._start : self._start + count].data)
+            self._digest.update(self._buffer[self._start : self._start + count].data)
         self._start += count
 
     def read_to_end(self) -> None:

@@ -2,9 +2,9 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 from genomsi.archive.entries import BlockId, Counts, Kind, SampleEntry
 from genomsi.archive.reader import ArchiveReader
@@ -20,13 +20,22 @@ from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers, done
 
 
+class _End(NamedTuple):
+    label: str
+    digest: Callable[[], int]
+
+    @classmethod
+    def of(cls, stored: SampleEntry) -> "_End":
+        return cls(stored.name, lambda: stored.digest)
+
+
 class Encoder:
     def __init__(self, writer: ArchiveWriter, label: str, reference: LoadedReference, workers: Workers) -> None:
         self._writer, self._label, self._reference, self._workers = writer, label, reference, workers
         self._writing = Writing(reference, workers, list(writer.samples), self.read_back)
         self._codecs: dict[Codec, BlockEncoder] = {}
-        # Blocks under way, each with its sample. After a sample's last comes its label.
-        self._pending: collections.deque[tuple[SampleEntry, Future[CodedBlock] | str]] = collections.deque()
+        # Blocks under way, each with its sample. After a sample's last comes its end.
+        self._pending: collections.deque[tuple[SampleEntry, Future[CodedBlock] | _End]] = collections.deque()
         self._informative_bases = 0
         self.added: list[Added] = []
 
@@ -37,9 +46,10 @@ class Encoder:
 
     def _write_oldest(self) -> None:
         sample, block = self._pending.popleft()
-        if isinstance(block, str):
+        if isinstance(block, _End):
+            sample.digest = block.digest()
             self._writer.end_sample(sample)
-            self.added.append(Added(len(self._writer.samples) - 1, sample, block, self._informative_bases))
+            self.added.append(Added(len(self._writer.samples) - 1, sample, block.label, self._informative_bases))
             self._informative_bases = 0
             return
         coded = block.result()
@@ -49,33 +59,33 @@ class Encoder:
         if coded.streams.get(Stream.CASE_BY_REFERENCE) and sample.mask_digest is None:
             sample.mask_digest = self._reference.mask_digest
 
-    def _add(self, sample: SampleEntry, blocks: Iterable[Future[CodedBlock]], label: str) -> None:
+    def _add(self, sample: SampleEntry, blocks: Iterable[Future[CodedBlock]], end: Callable[[], _End]) -> None:
         self._writing.samples.append(sample)
         for block in blocks:
             self._pending.append((sample, block))
             while sum(isinstance(each, Future) for _, each in self._pending) >= self._workers.window:
                 self._write_oldest()
-        self._pending.append((sample, label))
+        self._pending.append((sample, end()))
 
     def add_text(self, sample: SampleEntry, text: TextInput, meter: Meter) -> None:
         def blocks() -> Iterator[Future[CodedBlock]]:
             for block in self._codec(sample.kind).encode(sample, text):
                 meter.advance(text.newly_read())
                 yield block
-            sample.digest = text.digest.intdigest()
 
-        self._add(sample, blocks(), text.label)
+        text.share_with(self._workers)
+        self._add(sample, blocks(), lambda: _End(text.label, text.digest_reader()))
 
     def add_aligned(self, sample: SampleEntry, blocks: Iterable[Any]) -> None:
         """Add a genome from another archive, whose `PackedBlock`s are aligned to the reference already."""
-        self._add(sample, self._codec(sample.kind).encode_aligned(sample, blocks), sample.name)
+        self._add(sample, self._codec(sample.kind).encode_aligned(sample, blocks), lambda: _End.of(sample))
 
     def add_copy(self, reader: ArchiveReader, number: int, mate: int | None) -> int:
         """Add reads from an archive of the same format as they are, and return their new number."""
         original = reader.samples[number]
         blocks = (BlockId(number, block) for block in range(len(original.blocks)))
         copies = (done(CodedBlock(reader.entry(block), reader.streams(block, *PARTS), Counts(), 0)) for block in blocks)
-        self._add(dataclasses.replace(original, mate=mate), copies, original.name)
+        self._add(dataclasses.replace(original, mate=mate), copies, lambda: _End.of(original))
         return len(self._writing.samples) - 1
 
     def finish(self) -> None:

@@ -68,6 +68,7 @@ def _read_pieces(path: str, workers: Workers, progress: Progress | None) -> list
     with open_text(path, is_reference=True) as source:
         if source.is_fastq:
             raise InputError(f"{source.label} is FASTQ; the reference must be FASTA")
+        source.share_with(workers)
         for piece in workers.map(parse_piece, fasta.read_blocks(source)):
             pieces.append(piece)
             meter.advance(source.newly_read())
