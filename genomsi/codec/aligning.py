@@ -62,7 +62,9 @@ def align_genome(block: PackedBlock, reference: LoadedReference, index: SeedInde
 
 
 def align_reads(block: PackedBlock, reference: LoadedReference, index: SeedIndex) -> PackedBlock:
-    return block._replace(script=align_novel(block.script, block.packed, reference.source, index, REFERENCE, READ_SCORING))
+    return block._replace(
+        script=align_novel(block.script, block.packed, reference.source, index, REFERENCE, READ_SCORING)
+    )
 
 
 def pool_block(block: PackedBlock, reference: LoadedReference, pool: GrowingPool, scoring: Scoring) -> PooledBlock:

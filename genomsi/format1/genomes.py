@@ -12,7 +12,7 @@ from genomsi import limits
 from genomsi.alignment.extend import GENOME_SCORING
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
 from genomsi.arrays import Ints, Rows
-from genomsi.codec.aligning import PooledBlock, align_block, pack_block, pool_block, resumed_pool
+from genomsi.codec.aligning import PooledBlock, align_genome, pack_block, pool_block, resumed_pool
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block, script_bytes
 from genomsi.errors import ArchiveError
@@ -187,7 +187,7 @@ class GenomeEncoder:
         reference, workers = self._writing[:2]
         index = reference.seed_index(workers)
         packed = (workers.submit(pack_block, parse) for parse in fasta.read_blocks(text))
-        aligned = (workers.submit(align_block, block, reference, index, GENOME_SCORING, True) for block in packed)
+        aligned = (workers.submit(align_genome, block, reference, index) for block in packed)
         return self.encode_aligned(sample, aligned)
 
     def encode_aligned(self, sample: SampleEntry, blocks: Iterable[Any]) -> Iterator[Future[CodedBlock]]:

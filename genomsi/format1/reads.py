@@ -10,7 +10,7 @@ from genomsi.alignment.extend import READ_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
 from genomsi.arrays import Ints, Rows
-from genomsi.codec.aligning import PooledBlock, align_block, pack_block, pool_block
+from genomsi.codec.aligning import PooledBlock, align_reads, pack_block, pool_block
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
 from genomsi.format1.outlines import NO_MATE, Mate, Outlines, encode_outline_and_segments
@@ -97,7 +97,7 @@ class ReadEncoder:
         counts = [block.records for block in samples[first].blocks] if mates else []
 
         def prepare(parse: Callable[[], TextBlock]) -> PooledBlock:
-            aligned = align_block(pack_block(parse), reference, index, READ_SCORING, is_thorough=False)
+            aligned = align_reads(pack_block(parse), reference, index)
             return pool_block(aligned, reference, GrowingPool(), READ_SCORING)
 
         trainers: list[Future[_Weights]] = []

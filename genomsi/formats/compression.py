@@ -5,10 +5,10 @@ import collections
 import contextlib
 import io
 import itertools
-import os
-import stat
 import lzma
+import os
 import re
+import stat
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future

@@ -11,7 +11,7 @@ from genomsi.alignment.seeds import SeedIndex
 from genomsi.alignment.short_reads import place_short_reads
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
 from genomsi.arrays import Rows
-from genomsi.codec.aligning import PackedBlock, PooledBlock, align_block, pack_block, pool_block
+from genomsi.codec.aligning import PackedBlock, PooledBlock, align_reads, pack_block, pool_block
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
 from genomsi.format2.reads.calls import base_calls
@@ -118,7 +118,7 @@ class ReadEncoder:
         mate_blocks = {number: mate.block(number) for number in mates.blocks} if mate else {}
         exits = mates.gather(lambda number: mate_blocks[number].exits)
         script = place_short_reads(block.script, block.packed, outline.lengths, exits, reference.source, index)
-        block = align_block(block._replace(script=script), reference, index, READ_SCORING, is_thorough=False)
+        block = align_reads(block._replace(script=script), reference, index)
         pooled = pool_block(block, reference, GrowingPool(), READ_SCORING)
         return pooled, {
             **encode_titles(outline.titles, block.size, mates, [each.titles for each in mate_blocks.values()]),
