@@ -1,87 +1,81 @@
-"""How a cohort's costs grow with its samples. By default it needs about 7 GB of memory and 13 GB under TMPDIR.
+"""How a collection's costs grow with its size, and what one sample of it costs to get at.
 
-Run as `python -m benchmarks.cohort`.
+Run as `python -m benchmarks.cohort [CASE ...]`. A case is a name from `benchmarks.corpus`, or a folder with
+`reference.fa` and `targets/`. With `--growth`, each is compared with its first tenth.
 """
 
 import argparse
 from pathlib import Path
-from typing import NamedTuple
 
-from benchmarks import corpus, subject
-from benchmarks.measure import scratch_folder
+from benchmarks import subject
+from benchmarks.measure import fastest, scratch_folder
 from benchmarks.subject import Case
-from benchmarks.tables import TARGET_COLUMNS, at_most, print_table
-
-SEED = 2
+from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_least, at_most, print_table, result_cells
 
 
-class Figures(NamedTuple):
-    """The first two are for one sample, start-up aside."""
-
-    compress_seconds: float
-    decompress_seconds: float
-    compress_gigabytes: float
-    decompress_gigabytes: float
-    last_seconds: float
-    last_alone_seconds: float
-    bytes_per_sample: int
+def first_tenth(case: Case, folder: Path) -> Case:
+    if len(case.samples) > 1:
+        return Case(case.reference, case.samples[: len(case.samples) // 10])
+    with case.samples[0].open("rb") as whole:
+        text = whole.read(case.samples[0].stat().st_size // 10)
+    (folder / "tenth.fa").write_bytes(text[: text.rfind(b">")])
+    return Case(case.reference, [folder / "tenth.fa"])
 
 
-LABELS = (
-    "compress, s a sample, start-up aside",
-    "decompress, s a sample, start-up aside",
-    "compress, peak GB",
-    "decompress, peak GB",
-    "restore the last sample, s",
-    "restore it from an archive of its own, s",
-    "bytes a sample",
-)
-MAY_DOUBLE = 4  # the first so many figures
+def last_genome(case: Case, folder: Path) -> Case:
+    """The last sample or, of a collection in one file, the last record."""
+    if len(case.samples) > 1:
+        return Case(case.reference, case.samples[-1:])
+    with case.samples[0].open("rb") as whole:
+        whole.seek(max(case.samples[0].stat().st_size - 2 * case.reference.stat().st_size, 0))
+        tail = whole.read()
+    (folder / case.samples[0].name).write_bytes(tail[tail.rfind(b">") :])
+    return Case(case.reference, [folder / case.samples[0].name])
 
 
-def simulated(count: int, bases: int, folder: Path) -> Case:
-    paths = []
-    for name, content in corpus.people(corpus.chr20()[:bases], b"chr20", count, SEED):
-        paths.append(folder / name)
-        paths[-1].write_bytes(content)
-    return Case(paths[0], paths[1:])
+def access_ratios(name: str, case: Case, archive: Path, folder: Path) -> list[list[str]]:
+    last, alone = last_genome(case, folder), folder / "alone.msi"
+    subject.compress(last, alone)
+    with last.samples[0].open() as file:
+        record, sample = file.readline()[1:].split()[0], last.samples[0].stem
+    get = [
+        fastest(subject.GENOMSI, "get", "-r", case.reference, each, "-s", sample, f"{{{record}}}").seconds
+        for each in (archive, alone)
+    ]
+    rows = [at_most(f"{name}: fetch the last genome's record / from an archive of its own", get[0] / get[1], 2)]
+    if len(case.samples) > 1:
+        among, single = (subject.restore(last, each, "--sample", sample).seconds for each in (archive, alone))
+        rows.append(at_most(f"{name}: restore the last sample / from an archive of its own", among / single, 2))
+    return rows
 
 
-def measure(case: Case, start_up: subject.RoundTrip) -> Figures:
-    count, last = len(case.samples), Case(case.reference, case.samples[-1:])
+def measure(name: str, growth: bool, threads: bool) -> tuple[list[str], list[list[str]]]:
+    case = subject.corpus_case(name)
     with scratch_folder() as folder:
         archive = folder / "cohort.msi"
         there, back = subject.compress(case, archive), subject.restore(case, archive)
-        return Figures(
-            (there.seconds - start_up.compress.seconds) / count,
-            (back.seconds - start_up.decompress.seconds) / count,
-            there.gigabytes,
-            back.gigabytes,
-            subject.restore(last, archive, "--sample", last.samples[0].stem).seconds,
-            subject.round_trip(last).decompress.seconds,
-            archive.stat().st_size // count,
-        )
+        whole, rows = subject.RoundTrip(archive.stat().st_size, there, back), access_ratios(name, case, archive, folder)
+        if threads:
+            one = subject.round_trip(case, threads=1)
+            rows.append(at_least(f"{name}: compress, one thread / two", one.compress.seconds / there.seconds, 1.6))
+            rows.append(at_least(f"{name}: restore, one thread / two", one.decompress.seconds / back.seconds, 1.6))
+        if growth:
+            tenth = subject.round_trip(first_tenth(case, folder))
+            rows.append(at_most(f"{name}: compress all / a tenth", there.seconds / tenth.compress.seconds, 12))
+            rows.append(at_most(f"{name}: restore all / a tenth", back.seconds / tenth.decompress.seconds, 12))
+            rows.append(at_most(f"{name}: peak GB", max(there.gigabytes, back.gigabytes), 2))
+    return [name, *result_cells(whole.result)], rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", nargs=2, type=int, default=[32, 320], metavar=("FEW", "MANY"))
-    parser.add_argument("--bases", type=int, default=20_000_000, help="of each sample")
+    parser.add_argument("cases", nargs="*", default=["1000g", "drafts", "epidemic"], metavar="CASE")
+    parser.add_argument("--growth", action="store_true", help="compare with the first tenth")
+    parser.add_argument("--threads", action="store_true", help="compare with one thread")
     arguments = parser.parse_args()
-    counts = sorted(arguments.samples)
-    with scratch_folder() as folder:
-        population, start_up = simulated(counts[1], arguments.bases, folder), subject.start_up()
-        few, many = (measure(Case(population.reference, population.samples[:count]), start_up) for count in counts)
-    figures = list(zip(LABELS, few, many, strict=True))
-    print_table(
-        f"Simulated haplotypes of {arguments.bases:,} bases; the smaller cohort is the start of the larger",
-        ["figure", *(f"{count} samples" for count in counts)],
-        ([label, *(f"{round(value, 3):,}" for value in values)] for label, *values in figures),
-    )
-    rows = [at_most(f"{label}: {counts[1]} / {counts[0]}", b / a, 2) for label, a, b in figures[:MAY_DOUBLE]]
-    ratio = many.last_seconds / many.last_alone_seconds
-    rows.append(at_most(f"restore the last of {counts[1]} / from an archive of its own", ratio, 3))
-    print_table("Targets", TARGET_COLUMNS, rows)
+    results = [measure(name, arguments.growth, arguments.threads) for name in arguments.cases]
+    print_table("Collections", ["case", *RESULT_COLUMNS], (result for result, _ in results))
+    print_table("Targets", TARGET_COLUMNS, (row for _, rows in results for row in rows))
 
 
 if __name__ == "__main__":

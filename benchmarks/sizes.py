@@ -11,22 +11,24 @@ from benchmarks.measure import Result
 from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_most, print_table, result_cells, unjudged, verdict
 
 TARGET_BYTES = {
-    "ecoli": 1_040,
-    "saureus": 65_000,
-    "hpylori": 92_000,
+    "ecoli": 830,
+    "saureus": 58_400,
+    "hpylori": 82_000,
     "draft": 108_000,
-    "fungus": 850_000,
-    "chimp": 370_000,
-    "chimp-masked": 465_000,
+    "fungus": 762_000,
+    "chimp": 364_000,
+    "chimp-masked": 400_000,
     "human": 120_000,
-    "human-masked": 42_500,
-    "saureus-cohort": 220_000,
-    "hpylori-cohort": 335_000,
-    "human-cohort": 340_000,
-    "short-reads": 3_550_000,
-    "long-reads": 13_200_000,
+    "human-masked": 41_000,
+    "saureus-cohort": 195_700,
+    "hpylori-cohort": 271_000,
+    "human-cohort": 238_500,
+    "short-reads": 3_367_000,
+    "long-reads": 12_850_000,
+    "nanopore": 5_450_000,
+    "1000g": 130_000,
 }
-CASES = [name for name in corpus.CASES if name != "scale"]
+CASES = [name for name in corpus.CASES if "scale" not in name]
 RACED_BOTH_WAYS = ("human", "chimp", "fungus")
 RACED_IN_COMPRESSION = {"human-cohort": "mbgc", "short-reads": "cram-short", "long-reads": "cram-long"}
 
@@ -80,7 +82,7 @@ def print_races(results: Results) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--cases", nargs="+", default=CASES, help="names from the corpus, or folders like its cases")
     parser.add_argument(
         "--skip", nargs="+", choices=[peer.name for peer in peers.PEERS], default=[], help="geco3 and xz-9 are slow"
     )

@@ -34,7 +34,10 @@ EXAMPLE = Case(DATA / "COL.fa", [DATA / "N315.fa"])
 
 
 def corpus_case(name: str) -> Case:
-    folder = corpus.build(name, corpus.CASES[name])
+    """A case of the corpus, or any folder that holds `reference.fa` and, under `targets`, the samples."""
+    if name not in corpus.CASES and not Path(name, "targets").is_dir():
+        raise SystemExit(f"{name} is neither a folder with targets/ in it nor one of: {', '.join(corpus.CASES)}")
+    folder = corpus.build(name, corpus.CASES[name]) if name in corpus.CASES else Path(name)
     return Case(folder / "reference.fa", sorted((folder / "targets").iterdir()))
 
 

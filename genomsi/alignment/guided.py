@@ -22,7 +22,7 @@ from genomsi.kernels import helper, kernel
 
 _STRIDE, _K = 64, 28
 # A shorter or more diverged match may well have a better source than the relative's.
-_SHORTEST_RUN, _BASES_PER_SUBSTITUTION = 100, 50
+_SHORTEST_RUN, _BASES_PER_SUBSTITUTION = 600, 50
 
 _COUNTS = int_fields("segments", "edits")
 

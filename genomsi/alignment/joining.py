@@ -84,7 +84,7 @@ def _is_alike(work: _Work, segment: Row, at: int, source_at: int, length: int) -
     """Whether bases beside a segment lie within its record of the source, and differ little from that."""
     record = count_at_most(work.record_starts, segment.start) - 1
     if segment.kind == POOL:
-        if length >= GUARD:
+        if length >= GUARD // 4:  # so that no two slots are joined
             return False
     elif source_at < work.record_starts[record] or source_at + length > work.record_stops[record]:
         return False
@@ -97,15 +97,31 @@ def _is_alike(work: _Work, segment: Row, at: int, source_at: int, length: int) -
 
 
 @helper
+def _facing(added: int, removed: int) -> tuple[int, int]:
+    """Of a gap between two copies, the bases that go on from the lower and those that lead up to the upper.
+
+    Under a long run of N, an indel is put in the middle. A short gap that is unequal is all indel.
+    """
+    common = least(added, removed)
+    if added == removed:
+        return common, 0
+    return (common // 2, common - common // 2) if common > MAX_INSERTION else (0, 0)
+
+
+@helper
 def _can_join(work: _Work, earlier: Row, later: Row) -> bool:
     lower, upper = (later, earlier) if earlier.reverse else (earlier, later)
     added, stop = later.position - earlier.position - earlier.length, lower.start + lower.span
     removed = upper.start - stop
     if later.kind != earlier.kind or later.reverse != earlier.reverse or removed < 0:
         return False
-    if added == removed and _is_alike(work, lower, _query_end(lower), stop, removed):
-        return True
     same_record = count_at_most(work.record_starts, lower.start) == count_at_most(work.record_starts, upper.start)
+    before, after = _facing(added, removed)
+    if before + after and (same_record or later.kind == POOL) and -MAX_INSERTION <= added - removed <= MAX_INSERTION:
+        at = _query_end(lower)
+        is_alike = _is_alike(work, lower, at, stop, before)
+        if is_alike and _is_alike(work, upper, at + added - after, upper.start - after, after):
+            return True
     longest = least(_LONGEST_DELETION, _DELETED_PER_MATCH * least(earlier.length, later.length))
     is_near = same_record and removed <= longest if later.kind == REFERENCE else removed < GUARD // 2
     return is_near and added <= MAX_INSERTION
@@ -162,10 +178,14 @@ def _emit(work: _Work, first: int, last: int, before: int, after: int) -> None:
         member = given.segments[last - rank if head.reverse else first + rank]
         if member.kind == head.kind:
             added, removed = _query_end(member) - member.length - at, member.start - cursor
-            if added == removed:
-                count = add_substitutions(edits, count, work.query, work.is_symbol, at, source, cursor, added)
-            else:
-                count = _add_indels(edits, count, out, work.query, at, added, source, cursor, removed)
+            ahead, behind = _facing(added, removed)
+            count = add_substitutions(edits, count, work.query, work.is_symbol, at, source, cursor, ahead)
+            if added != removed:
+                at, added, removed = at + ahead, added - ahead - behind, removed - ahead - behind
+                count = _add_indels(edits, count, out, work.query, at, added, source, cursor + ahead, removed)
+                count = add_substitutions(
+                    edits, count, work.query, work.is_symbol, at + added, source, member.start - behind, behind
+                )
             for index in range(member.first_edit, member.edit_stop):
                 edit = given.edits[index]
                 put_edit(edits, count, edit.position, edit.length, edit.low, edit.high)

@@ -8,7 +8,7 @@ from genomsi.alignment.extend import GENOME_SCORING, READ_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.second_search import search_surroundings
-from genomsi.alignment.seeds import SeedIndex, is_sparse
+from genomsi.alignment.seeds import SeedIndex, misses_much
 from genomsi.archive.entries import BlockId, Kind
 from genomsi.arrays import Bytes, Ints
 from genomsi.codec.interface import Stored
@@ -54,7 +54,7 @@ def pack_block(parse: Callable[[], TextBlock]) -> PackedBlock:
 def align_to_reference(script: Script, packed: Packed, reference: LoadedReference, index: SeedIndex) -> Script:
     """For a genome. What a sparse index misses is searched again."""
     script = align_novel(script, packed, reference.source, index, REFERENCE, GENOME_SCORING)
-    return search_surroundings(script, packed, reference.source, GENOME_SCORING) if is_sparse(index) else script
+    return search_surroundings(script, packed, reference.source, GENOME_SCORING) if misses_much(index) else script
 
 
 def align_genome(block: PackedBlock, reference: LoadedReference, index: SeedIndex) -> PackedBlock:

@@ -133,7 +133,7 @@ def _inflate(blocks: bytes) -> bytes:
     try:
         from isal.igzip import decompress  # which xopen brings, where it is built for the processor
     except ImportError:
-        from gzip import decompress  # type: ignore[assignment]
+        from gzip import decompress
     return decompress(blocks)
 
 

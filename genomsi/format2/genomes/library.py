@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from genomsi import limits
 from genomsi.archive.entries import BlockId
 from genomsi.arrays import Ints, Rows, offsets_of
 from genomsi.codec.scripted import script_bytes
@@ -22,13 +23,14 @@ from genomsi.format2.genomes.postings import no_postings, post_all, take_back, w
 from genomsi.format2.genomes.relatives import MOST_RELATIVES, Relatives, Sharing
 from genomsi.format2.genomes.search import BIT, Mosaic, find_mosaic
 from genomsi.frozen.sequence.script import POOL, REFERENCE, Script
-from genomsi.limits import MAX_PANEL_MEMBERS
 
 _ANCESTRY_MICROSECONDS = 700_000
+# Where a lone genome itself takes long, the budget is that of so many genomes, of at most so many blocks.
+_ANCESTRY_GENOMES, _ANCESTRY_BLOCKS = 8, 8
 _MOST_BYTES = 640 << 20  # and so many for each base of the reference:
 _BYTES_PER_BASE = 1.5
 _MOST_BLOCKS = 16_384
-_TRAINERS = 64  # the gap after the nth trainer is n * n / this many blocks
+_TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
 _BASES_PER_SCATTERED_EDIT = 8000
@@ -75,7 +77,7 @@ class Library:
         self._bin = max(min(reference_size // 64, 1 << 16), reference_size // 4096, 1)
         self._held: dict[int, _Held] = {}  # by place among the scripts
         self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
-        self._count = self._bytes = self._posted = self._bases = 0
+        self._count = self._bytes = self._posted = self._budget = self._bases = 0
         self._dispensable: list[tuple[float, int]] = []  # a heap, by how little each adds for its memory
         self._postings = no_postings()
         self._times: dict[int, int] = {}  # by number
@@ -108,12 +110,12 @@ class Library:
         """As many of these blocks as the budget allows, the first preferred, and their ancestry."""
         places = places[:MOST_RELATIVES]
         whole = self._ancestry((self._held[place].number for place in places), known)
-        if self._time(whole) <= _ANCESTRY_MICROSECONDS:
+        if self._time(whole) <= self._budget:
             return places, whole
         taken, spent = [], self._time(known)
         for place in places:
             more = self._ancestries[number] - known if (number := self._held[place].number) not in known else set()
-            if spent + (time := self._time(more)) <= _ANCESTRY_MICROSECONDS:
+            if spent + (time := self._time(more)) <= self._budget:
                 taken.append(place)
                 known, spent = known | more if more else known, spent + time
         return taken, known
@@ -157,7 +159,7 @@ class Library:
         inherited = int(stretches["count"].sum())
         breaks = mosaic.drops + np.count_nonzero(np.diff(stretches["segment"]) == 0)
         from_itself = stretches["count"][stretches["block"] == self._count].sum()
-        is_few = len({self._held[place].block.sample for place in overlapping}) <= MAX_PANEL_MEMBERS
+        is_few = len({self._held[place].block.sample for place in overlapping}) <= limits.MAX_PANEL_MEMBERS
         short = _SHORT_FOR_WHOLE_PANEL if is_few else _SHORT_FOR_PART_PANEL
         if overlapping and 4 * from_itself <= inherited < short * breaks:
             return Sharing.PANEL
@@ -166,8 +168,11 @@ class Library:
 
     def _panel(self, ranked: list[int]) -> list[int]:
         """The first of these blocks, as many as make a panel."""
-        for count in range(min(len(ranked), 4 * MAX_PANEL_MEMBERS), 0, -1):
-            if member_numbers(sorted(self._held[place].block for place in ranked[:count]))[-1] < MAX_PANEL_MEMBERS:
+        for count in range(min(len(ranked), 4 * limits.MAX_PANEL_MEMBERS), 0, -1):
+            if (
+                member_numbers(sorted(self._held[place].block for place in ranked[:count]))[-1]
+                < limits.MAX_PANEL_MEMBERS
+            ):
                 return ranked[:count]
         return []
 
@@ -183,6 +188,9 @@ class Library:
         own = Donor(script, np.zeros(len(script.edits), np.uint8))
         self._scripts[self._count] = own.addresses
         self._bases += int(script.segments["span"].sum())
+        blocks = min(-(-self._reference_size // limits.BLOCK_BYTES), _ANCESTRY_BLOCKS)
+        alone = _decoding_time(script, Sharing.NONE, len(script.edits), 0)
+        self._budget = max(_ANCESTRY_MICROSECONDS, _ANCESTRY_GENOMES * blocks * alone)
         return own
 
     def choose(self, number: int, block: BlockId, script: Script, lookalike: int | None, legacy: Any) -> Choice:
@@ -216,8 +224,8 @@ class Library:
             tuple(each.number for each in held),
             self._held[places[0]].number if places else None,
             trainer[0] if trainer else None,
-            is_donor=spent + time <= _ANCESTRY_MICROSECONDS,
-            is_trainer=is_due and 2 * spent <= _ANCESTRY_MICROSECONDS,
+            is_donor=spent + time <= self._budget,
+            is_trainer=is_due and 2 * spent <= self._budget,
         )
         stretches = _NO_MOSAIC
         if mosaic and sharing != Sharing.PANEL:
