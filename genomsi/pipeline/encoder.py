@@ -94,6 +94,11 @@ class Encoder:
             self._write_oldest()
         self._writer.flush()
 
+    def close(self) -> None:
+        """Finish, and let go of all that the codecs hold."""
+        self.finish()
+        self._codecs.clear()
+
     def read_back(self) -> Decoder:
         self.finish()
         return Decoder(ArchiveReader(self._writer.file, self._label), self._reference, self._workers)

@@ -46,7 +46,7 @@ class Job(NamedTuple):
 
 
 def _verify_written(encoder: Encoder, first: int, job: Job) -> None:
-    encoder.finish()
+    encoder.close()
     if job.verify:
         decoder = encoder.read_back()
         samples = decoder.reader.samples

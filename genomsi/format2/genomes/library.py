@@ -33,6 +33,7 @@ _MOST_BLOCKS = 16_384
 _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
+_FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
 # Depths at which a block has much to share with itself, and at which it is too many genomes for one member of a panel.
 _REPETITIVE, _MANY_GENOMES = 1.2, 2.5
@@ -157,10 +158,12 @@ class Library:
     def _sharing(self, script: Script, mosaic: Mosaic, overlapping: list[int]) -> Sharing:
         stretches = mosaic.stretches
         inherited = int(stretches["count"].sum())
-        breaks = mosaic.drops + np.count_nonzero(np.diff(stretches["segment"]) == 0)
+        samples = len({self._held[place].block.sample for place in overlapping})
+        # A panel saves only a little on dropped edits, which is not worth one that is slow to decode.
+        is_quick = samples <= _FEW_SAMPLES or samples * len(script.edits) <= _QUICK_PANEL_EDITS
+        breaks = mosaic.drops * is_quick + np.count_nonzero(np.diff(stretches["segment"]) == 0)
         from_itself = stretches["count"][stretches["block"] == self._count].sum()
-        is_few = len({self._held[place].block.sample for place in overlapping}) <= limits.MAX_PANEL_MEMBERS
-        short = _SHORT_FOR_WHOLE_PANEL if is_few else _SHORT_FOR_PART_PANEL
+        short = _SHORT_FOR_WHOLE_PANEL if samples <= limits.MAX_PANEL_MEMBERS else _SHORT_FOR_PART_PANEL
         if overlapping and 4 * from_itself <= inherited < short * breaks:
             return Sharing.PANEL
         is_close = (len(script.edits) - inherited) * _BASES_PER_SCATTERED_EDIT < script.segments["span"].sum()
