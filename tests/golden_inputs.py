@@ -7,6 +7,7 @@ import contextlib
 import gzip
 import hashlib
 import json
+import random
 import sys
 import tempfile
 from pathlib import Path
@@ -79,23 +80,110 @@ def inputs():
     }
 
 
+def run_files(genome):
+    rng, (first, second) = random.Random(1), read_pairs(genome, 150, seed=1)
+
+    def binned(read):
+        return bytes(rng.choices(b"F:,#", [40, 3, 2, 1], k=len(read)))
+
+    def tags():
+        return b"\tML:B:C" + b"".join(b",%d" % rng.choice([0, 1, 1, 37, 255, 70_000]) for _ in range(30))
+
+    trimmed = [rng.choice([90, 90, 61, 75]) for _ in first]
+    long = [mutated(genome[start : start + 700], start, 0.1) + b"NN" + bases(90, 2) for start in range(0, 9_000, 900)]
+    long[::2] = map(reverse_complement, long[::2])
+    grades = [bytes(rng.choices(range(35, 90), k=len(read))) for read in long]
+    grades[-1] = b"~" + grades[-1][1:]
+    return {
+        "I1.fq": fastq((title, b"GATTACAG", b"F" * 8) for title, _, _ in first),
+        **{
+            f"R{number}.fq": fastq(
+                (title + b" odd" * (length == 61), read[:length], binned(read[:length]))
+                for (title, read, _), length in zip(reads, trimmed, strict=True)
+                if rng.random() > 0.03
+            )
+            for number, reads in enumerate((first, second), 1)
+        },
+        "long.fq": fastq((b"long" + tags(), read, grade) for read, grade in zip(long, grades, strict=True)),
+        "reads.fa": b";comment\n" + fasta({f"read{n}": read.lower() for n, read in enumerate(long)}),
+    }
+
+
+def outbreak(genome):
+    """Close relatives, with recombinants, rearrangements, drafts, and amplicons that fail again and again."""
+    rng, island = random.Random(1), bases(400, seed=12)
+    clades = [mutated(genome, seed, 0.02) for seed in (1, 2, 3)]
+    files = {f"clade{n}.fa": fasta(clade[:2_000] + island + clade[2_000:], 70) for n, clade in enumerate(clades)}
+    files["recombinant.fa"] = fasta(b"".join(clades[n % 2][n * 2_200 :][:2_200] for n in range(4)))
+    for number in range(18):
+        strain = clades[number // 6] = mutated(clades[number // 6], number + 10, 0.00012)
+        start = 4_000 + rng.choice((0, 0, 5))
+        stop = 4_200 + rng.choice((0, 0, 7, 150))
+        strain = strain[:start] + b"N" * (stop - start) + strain[stop:]
+        forms = (
+            strain[:2_000] + island + strain[2_000:],
+            strain[rng.randrange(60) : 2_000] + island + strain[2_000 : -rng.randrange(1, 90)],
+            strain[:3_000] + strain[3_500:],
+            reverse_complement(strain[:2_000] + island + strain[2_000:]),
+            {f"contig{at}": strain[at : at + 1_500] for at in range(0, len(strain), 1_500)},
+            strain,
+        )
+        files[f"case{number}.fa"] = fasta(forms[number % 6], 70)
+    files["indel.fa"] = fasta(clades[2][:6_000] + clades[2][6_002:], 70)
+    parts = [clade[at : at + 1_500] for at in (0, 6_000, 3_000) for clade in (clades[0], clades[1], clades[0])]
+    files["parts.fa"] = fasta({f"part{n}": part for n, part in enumerate(parts)})
+    return files
+
+
+def alignments(genome):
+    """Rows with gap columns, rows that share their edits, and so many ambiguous bases that a catalogue fills up."""
+    rng, row, rows = random.Random(2), mutated(genome[:900], seed=1, rate=0.03), {}
+    for number in range(6):
+        shifted = row[30 * number :][:700]
+        rows[f"row{number}"] = b"---".join(shifted[at : at + 100] for at in range(0, 700, 100))
+    others = {f"other{n}": mutated(genome[n * 900 :][:600], seed=n, rate=0.03) for n in range(1, 20)}
+    noisy = {}
+    for number in range(8):
+        residues = bytearray(genome[:1_500])
+        for at in [*range(0, 1_500, 15), *rng.sample(range(1_500), 330)]:
+            residues[at] = rng.choice(b"RYKMSW") if at % 15 else ord("R")
+        noisy[f"noisy{number}"] = bytes(residues)
+    return {"aligned.fa": fasta(rows), "repeated.fa": fasta({"a": row, **others, "b": row}), "noisy.fa": fasta(noisy)}
+
+
+def inputs_of_format_2():
+    """More archives for the reference of `inputs`. One with a list of samples is appended to, item by item."""
+    genome, title = real_bases("COL.fa", 0, 16_000), "\ufeff>\u00e9\nACGT\n"
+    pages = [{f"page{n}.fa": fasta(mutated(genome[:300], seed=n) + bases(40 * (n % 3), n))} for n in range(9)]
+    pages[1] |= {"little.fa": title.encode("utf-16-le"), "big.fa": title.encode("utf-16-be")}
+    return {
+        "outbreak": (limits.BLOCK_BYTES, outbreak(genome[:8_800])),
+        "alignments": (limits.BLOCK_BYTES, alignments(genome)),
+        "run": (6_000, run_files(genome)),
+        "pages": (limits.BLOCK_BYTES, pages),
+    }
+
+
 def write(folder, reference, archives):
     folder.mkdir(parents=True)
     (folder / "reference.fa.gz").write_bytes(gzip.compress(reference, mtime=0))
     digests = {}
-    for name, (block_size, samples) in archives.items():
+    for name, (block_size, batches) in archives.items():
+        samples, archive = {}, folder / f"{name}.msi"
         with tempfile.TemporaryDirectory() as scratch, small_blocks(block_size):
-            for file_name, text in samples.items():
-                Path(scratch, file_name).write_bytes(text)
-            paths = [Path(scratch, file_name) for file_name in samples]
-            genomsi.compress(paths, folder / f"{name}.msi", reference=folder / "reference.fa.gz")
+            for batch in batches if isinstance(batches, list) else [batches]:
+                for file_name, text in batch.items():
+                    Path(scratch, file_name).write_bytes(text)
+                store = genomsi.append if samples else genomsi.compress
+                store([Path(scratch, file_name) for file_name in batch], archive, reference=folder / "reference.fa.gz")
+                samples |= batch
         digests[f"{name}.msi"] = {file_name: hashlib.sha256(text).hexdigest() for file_name, text in samples.items()}
     (folder / "sha256.json").write_text(json.dumps(digests, indent=1) + "\n")
 
 
 def main(folder):
     reference, archives = inputs()
-    write(folder, reference, archives)
+    write(folder, reference, archives | inputs_of_format_2())
     real = {"N315.fa": fasta(real_bases("N315.fa", 0, 40_000))}
     write(folder.with_name(f"{folder.name}-real"), fasta(real_bases("COL.fa", 0, 40_000)), {"real": (30_000, real)})
     # A large reference has no weights per position for reads, and keeps short segments out of the panel.

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.golden_inputs import inputs, small_blocks
+from tests.golden_inputs import inputs, inputs_of_format_2, small_blocks, write
 from tests.second_decoder import summaries
 from tests.second_decoder.archive import decode_archive
 from tests.second_decoder.coder import FormatError
-from tests.second_decoder.container import GENOME, read_container
+from tests.second_decoder.container import GENOME, STREAMS, read_container
 from tests.second_decoder.reference import Reference
+from tests.synthetic import bases, fasta
 
 TESTS = Path(__file__).parent
 ARCHIVES = sorted(TESTS.glob("golden/v*/*.msi"))
@@ -40,16 +41,23 @@ def test_the_decoder_borrows_nothing():
     assert not imported & {"genomsi", "numba", "tests"}
 
 
-@each_archive
-def test_the_pages_decode_a_released_archive(archive):
+def decoded_and_checked(archive):
     samples = decode_archive(archive.read_bytes(), reference_in(archive.parent))
     digests = {sample.file_name.decode(): hashlib.sha256(sample.text).hexdigest() for sample in samples}
     assert digests == json.loads((archive.parent / "sha256.json").read_text())[archive.name]
+    genomes = [sample.name for sample in samples if sample.kind == GENOME]
     for sample in samples:
+        is_drawn = sample.name in (genomes if archive.read_bytes()[4] == 1 else genomes[:12])
         assert sample.counts == summaries.counts(sample)
         for block in sample.blocks:
             stored = block.streams["profile"]
-            assert stored == (summaries.profile(block, 2 * (len(stored) - 1)) if sample.kind == GENOME else b"")
+            assert stored == (summaries.profile(block, 2 * (len(stored) - 1)) if is_drawn else b"")
+    return samples
+
+
+@each_archive
+def test_the_pages_decode_a_released_archive(archive):
+    decoded_and_checked(archive)
 
 
 @each_archive
@@ -66,7 +74,7 @@ def test_another_reference_is_refused(archive):
         decode_archive(archive.read_bytes(), Reference(b">other\nACGT\n"))
 
 
-def test_the_pages_decode_what_is_written_today(lab):
+def test_the_pages_decode_format_1_as_it_is_written_today(lab):
     reference, archives = inputs()
     lab.write("reference.fa", reference)
     samples = archives["genomes"][1] | archives["reads"][1] | dict(list(archives["cohort"][1].items())[:3])
@@ -74,3 +82,50 @@ def test_the_pages_decode_what_is_written_today(lab):
         archive = lab.compress_in_format_1(samples)
     decoded = decode_archive(archive.read_bytes(), Reference(reference))
     assert {sample.file_name.decode(): sample.text for sample in decoded} == samples
+
+
+WAYS = {
+    *(f"sharing {sharing}" for sharing in range(4)),
+    *(f"template way {way}" for way in range(4)),
+    *(f"template of kind {kind}" for kind in range(3)),
+    *(f"same end {same}, ends piece {ends}" for same in range(2) for ends in range(2)),
+    *(f"source way {way}" for way in range(5)),
+    *(f"stretch ends {after}" for after in (1, 2, 3)),
+    *(f"frame {frame}" for frame in range(3)),
+    *(f"{way} end of a run" for way in ("usual", "near", "other")),
+    *("step 1", "step -1", "the guide's titles", "lines without a stream"),
+    *("a scattered indel", "a dropped edit", "a thinned catalogue"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:only")
+def test_the_pages_decode_all_of_format_2_as_it_is_written_today(tmp_path):
+    reference, archives = inputs()
+    archives["cohort"] = archives["cohort"][0], dict(list(archives["cohort"][1].items())[:8])
+    write(
+        folder := tmp_path / "v2",
+        reference,
+        {name: archives[name] for name in ("genomes", "whole", "cohort")} | inputs_of_format_2(),
+    )
+    decoded = {archive.stem: decoded_and_checked(archive) for archive in folder.glob("*.msi")}
+    samples = [sample for each in decoded.values() for sample in each]
+    genomes, reads = (
+        [b for s in samples if (s.kind == GENOME) == wanted for b in s.blocks] for wanted in (True, False)
+    )
+    assert set().union(*(block.met for block in genomes)) == WAYS
+    assert {name for block in genomes + reads for name, data in block.streams.items() if data} == set(STREAMS)
+    assert {len(block.parts) for block in genomes} == {1, 3}
+    for field, values in {"kind": {0, 1, 2}, "encoding": {0, 1, 2}, "is_deflated": {0, 1}}.items():
+        assert {getattr(sample, field) for sample in samples} == values
+    for name, plans in {"titles": {0, 1}, "lines": {0, 1}, "qualities": {0, 1, 2, 3}}.items():
+        assert {block.streams[name][0] for block in reads if block.streams[name]} == plans
+    assert decoded["run"][2].mate.mate is decoded["run"][0]
+    assert (folder / "pages.msi").read_bytes().endswith(b"T")
+
+
+def test_the_pages_find_blocks_that_lead_their_page(lab, monkeypatch):
+    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", 100)
+    samples = {"small.fa": b">a\nACGT\n", "large.fa": fasta(bases(900, seed=7)), "after.fa": b">b\nACGT\n"}
+    archive = lab.compress(samples).read_bytes()
+    assert [page[1] for page in read_container(archive).pages] == [1, 1, 1]
+    assert [each.text for each in decode_archive(archive, Reference(lab.reference.read_bytes()))] == [*samples.values()]

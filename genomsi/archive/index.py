@@ -71,7 +71,7 @@ class Index(Sequence[SampleEntry]):
         blocks_follow = self._container.is_extended and not frame.lead_size
         if not samples or not (blocks_follow or sum(map(sum, sizes)) == frame.lead_size):
             raise ArchiveError("the blocks of a page do not add up to its size")
-        page = _Page([], [], [])
+        page, located, names = _Page([], [], []), {}, set()
         share, rest = divmod(frame.stop - place.offset - frame.lead_size, len(samples))
         at = place._replace(offset=frame.stop if blocks_follow else place.offset + PAGE_PREFIX)
         for sample, block_sizes in zip(samples, sizes, strict=True):
@@ -79,22 +79,25 @@ class Index(Sequence[SampleEntry]):
             *slot_starts, pool_stop = itertools.accumulate(pool_rooms(sample), initial=at.pool)
             if stop > self._frames.size:
                 break
-            if sample.name in self._names:
+            if sample.name in self._names or sample.name in names:
                 raise ArchiveError(f"two samples are named {sample.name!r}")
-            self._names.add(sample.name)
+            names.add(sample.name)
             stored_bytes = stop - at.offset + share + (len(page.samples) < rest)
-            self._located[at.sample] = Located(sample, stored_bytes, at.block, offsets, slot_starts)
+            located[at.sample] = Located(sample, stored_bytes, at.block, offsets, slot_starts)
             page.samples.append(sample)
             page.blocks.extend(BlockId(at.sample, block) for block in range(len(offsets)))
             page.slot_starts.extend(slot_starts)
             at = Place(stop, at.sample + 1, at.block + len(offsets), pool_stop)
         if frame.was_damaged:
-            names = f"samples {samples[0].name!r} to" if len(samples) > 1 else "sample"
-            self.damage.append(f"the index entry of {names} {samples[-1].name!r} is damaged")
+            which = f"samples {samples[0].name!r} to" if len(samples) > 1 else "sample"
+            self.damage.append(f"the index entry of {which} {samples[-1].name!r} is damaged")
         stop = max(at.offset, frame.stop) if len(page.samples) == len(samples) else self._frames.size
         if self.contents.places[number + 1 : number + 2] not in ([], [at._replace(offset=stop)]):
             raise ArchiveError("the table of contents does not fit the pages")
+        # Only now: the pool is sized by the contents, so no slot of a page that does not fit them may be seen.
         self._pages[number] = page
+        self._located |= located
+        self._names |= names
         return stop
 
     def _page(self, number: int) -> _Page:
@@ -114,8 +117,18 @@ class Index(Sequence[SampleEntry]):
                     self._page(number)
             except ArchiveError:
                 self.damage[:] = [problem for problem in self.damage if problem.startswith("the header")]
-                self._walk()
+                self._walk_within(self.contents)
                 self.damage[:] = self.damage or ["the table of contents is damaged"]
+
+    def _walk_within(self, listed: Contents) -> None:
+        """A decoder may have sized its pool by the contents already."""
+        try:
+            self._walk()
+            if self.contents.places[-1].pool > listed.places[-1].pool:
+                raise ArchiveError("the table of contents does not fit the pages")
+        except ArchiveError as error:
+            self._reset(listed)
+            raise ArchiveError(f"{self._label}: {error}") from None
 
     def __len__(self) -> int:
         return self.contents.places[-1].sample

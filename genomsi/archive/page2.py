@@ -57,18 +57,30 @@ def _read_alike_column(fields: FieldReader, count: int) -> list[int]:
     return values
 
 
-def _packed(columns: list[bytes]) -> bytes:
+def _most_inflated(stored: int) -> int:
+    """Deflate alone would let a forged page claim a thousand times its size."""
+    return (1 << 20) + 64 * stored
+
+
+def _packed(columns: list[bytes], digests: bytes) -> bytes:
     plain, deflater, deflated = b"".join(columns), zlib.compressobj(9, wbits=_RAW_DEFLATE), b""
     for column in columns:
         deflated += deflater.compress(column) + (deflater.flush(zlib.Z_BLOCK) if len(column) > _WORTH_A_CODE else b"")
     deflated += deflater.flush()
-    return varint(2 * len(deflated) + 1) + deflated if len(deflated) < len(plain) else varint(2 * len(plain)) + plain
+    if len(deflated) < len(plain) <= _most_inflated(len(deflated) + len(digests)):
+        return varint(2 * len(deflated) + 1) + deflated + digests
+    return varint(2 * len(plain)) + plain + digests
 
 
-def _unpacked(fields: FieldReader) -> bytes:
+def _unpacked(fields: FieldReader, most: int) -> bytes:
     size, is_deflated = divmod(fields.varint(), 2)
+    if not is_deflated:
+        return fields.take(size)
     with contextlib.suppress(zlib.error):
-        return zlib.decompress(fields.take(size), _RAW_DEFLATE) if is_deflated else fields.take(size)
+        inflater = zlib.decompressobj(_RAW_DEFLATE)
+        plain = inflater.decompress(fields.take(size), most + 1)
+        if len(plain) <= most and inflater.eof and not inflater.unused_data:
+            return plain
     raise ArchiveError("a page of the index cannot be unpacked")
 
 
@@ -97,7 +109,7 @@ def to_bytes(samples: list[SampleEntry], first: int) -> bytes:
         b"".join(fixed(sample.mask_digest, 8) for sample in samples if sample.mask_digest is not None),
     ]
     digests = b"".join(fixed(sample.digest, 8) for sample in samples)
-    return _packed(columns) + digests + b"".join(fixed(block.check, 4) for block in blocks)
+    return _packed(columns, digests + b"".join(fixed(block.check, 4) for block in blocks))
 
 
 def _read_blocks(columns: FieldReader, checks: bytes) -> list[BlockEntry]:
@@ -116,7 +128,7 @@ def _read_blocks(columns: FieldReader, checks: bytes) -> list[BlockEntry]:
 
 def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
     fields = FieldReader(data)
-    columns = FieldReader(_unpacked(fields))
+    columns = FieldReader(_unpacked(fields, _most_inflated(len(data))))
     names = [stored_file_name(columns.string()) for _ in range(columns.varint(MOST_SAMPLES))]
     all_flags = [columns.varint((len(Encoding) << 6) - 1) for _ in names]
     samples = []

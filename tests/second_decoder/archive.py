@@ -6,7 +6,9 @@ from types import SimpleNamespace
 from .coder import require
 from .container import FASTQ_READS, GENOME, read_container
 from .edits import decode_edits, edit_tables
+from .genomes import decode_genome_block
 from .layout import COMMENT, TITLE, decode_lines, mark, piece_lengths, write_lines
+from .reads import decode_read_block
 from .reference import Space, planes, xxh3
 from .segments import assemble, decode_novel, decode_segments, exits_by_piece
 from .text import QualityModel, decode_names, decode_qualities
@@ -25,11 +27,11 @@ def starting_weights(sample, k, reference):
 
 
 def decode_block(sample, k, reference, pool, panel):
-    """The block's text. Leaves on the block what later ones need: `titles`, `segments` and `weights`."""
+    """The text of a block of version 1. Leaves on the block what later ones need: `titles`, `segments` and `weights`."""
     block, fastq = sample.blocks[k], sample.kind == FASTQ_READS
     streams = block.streams
-    has_mate = sample.kind != GENOME and sample.parent and k < len(sample.parent.blocks)
-    mate = sample.parent.blocks[k] if has_mate else SimpleNamespace(titles=[], segments=[])
+    has_mate = sample.mate and k < len(sample.mate.blocks)
+    mate = sample.mate.blocks[k] if has_mate else SimpleNamespace(titles=[], segments=[])
     block.weights = weights = starting_weights(sample, k, reference)
 
     block.titles = decode_names(streams["titles"], block.records, block.size + 1, mate.titles)
@@ -54,18 +56,37 @@ def decode_block(sample, k, reference, pool, panel):
     return text
 
 
+def texts_in_version_1(sample, reference, genome_pool):
+    members = ([segment for block in each.blocks for segment in block.segments] for each in sample.ancestors)
+    panel = make_panel(sharing(segments, reference.size) for segments in members)
+    for k in range(len(sample.blocks)):
+        yield decode_block(sample, k, reference, genome_pool if sample.kind == GENOME else Space(), panel)
+
+
+def texts_in_version_2(sample, reference, genome_pool, earlier_blocks):
+    for k, block in enumerate(sample.blocks):
+        block.sample, block.k = sample, k
+        if sample.kind == GENOME:
+            text = decode_genome_block(block, earlier_blocks, reference, genome_pool)
+        else:
+            text = decode_read_block(sample, k, reference)
+        require(len(text) == block.size, "the text has the block's size")
+        earlier_blocks.append(block)
+        yield text
+
+
 def decode_archive(archive, reference):
-    """The samples, each with its `text`."""
-    identity, samples = read_container(archive)
-    require(identity == reference.identity, "the reference is the archive's")
-    genome_pool = Space()
-    for sample in samples:
+    """The samples, each with the `text` of its original file."""
+    container = read_container(archive)
+    require(container.identity == reference.identity, "the reference is the archive's")
+    genome_pool, blocks = Space(), []
+    for sample in container.samples:
         uses_mask = any(block.streams["case_by_reference"] for block in sample.blocks)
         require(sample.mask_digest == (reference.mask_digest if uses_mask else None), "the mask digest matches")
-        panel = make_panel(sample.ancestors, reference.size)
-        sample.text = b"".join(
-            decode_block(sample, k, reference, genome_pool if sample.kind == GENOME else Space(), panel)
-            for k in range(len(sample.blocks))
-        )
-        require(xxh3(sample.text) == sample.digest, "the text matches its digest")
-    return samples
+        if container.version == 1:
+            text = b"".join(texts_in_version_1(sample, reference, genome_pool))
+        else:
+            text = b"".join(texts_in_version_2(sample, reference, genome_pool, blocks))
+        require(xxh3(text) == sample.digest, "the text matches its digest")
+        sample.text = text.decode().encode(("utf-16-le", "utf-16-be")[sample.encoding - 1]) if sample.encoding else text
+    return container.samples

@@ -3,26 +3,18 @@
 import re
 import zlib
 from dataclasses import dataclass
+from itertools import accumulate
 from types import SimpleNamespace
 
 from .coder import require, require_rows
 
 GENOME, FASTA_READS, FASTQ_READS = range(3)
-PARTS = (
-    {"titles": 0, "lines": 1, "profile": 6, "comments": 12},
-    {"novel": 4, "novel_plain": 8},
-    {
-        "segments": 2,
-        "edits": 3,
-        "known_variants": 5,
-        "symbols": 7,
-        "case": 9,
-        "case_by_reference": 10,
-        "uracil": 11,
-        "qualities": 13,
-    },
+STREAMS = (
+    *("titles", "lines", "segments", "edits", "novel", "known_variants", "profile", "symbols", "novel_plain", "case"),
+    *("case_by_reference", "uracil", "comments", "qualities", "relatives", "mosaic", "mates", "tags"),
 )
-STREAM_COUNT = sum(map(len, PARTS))
+OUTLINE, NOVEL, BODY = (0, 1, 6, 12), (4, 8), (3, 5, 7, 9, 10, 11, 13)
+PARTS = {1: (OUTLINE, NOVEL, (2, *BODY)), 2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15))}
 
 
 class Fields:
@@ -45,6 +37,15 @@ class Fields:
         value |= byte << shift
         require(value < 1 << 62 and shift < 63, "a varint is below 2^62, in at most nine bytes")
         return value
+
+    def column(self, n):
+        return [self.varint() for _ in range(n)]
+
+    def stepped(self, n):
+        codes = self.column(n)
+        values = list(accumulate(codes[:1] + [-(code + 1) // 2 if code % 2 else code // 2 for code in codes[1:]]))
+        require(all(value >= 0 for value in values), "no value of a stepped column is negative")
+        return values
 
     def string(self):
         return self.take(self.varint())
@@ -74,66 +75,126 @@ def read_identity(fields):
     return Identity(records, bases, size, digest, longest)
 
 
-def read_block(entry, data):
-    block = SimpleNamespace(bases=entry.varint(), streams={})
-    block.size = block.bases + entry.varint()
-    require(1 <= block.size <= 32 << 20, "a block has 1 byte to 32 MiB of text")
-    block.records, block.novel, present = entry.varint(), entry.varint(), entry.varint()
-    require(block.records <= block.size - block.bases and block.novel <= block.bases, "a block's counts fit its text")
-    require(present >> STREAM_COUNT == 0, "every stream number is known")
-    sizes = [entry.varint() if present >> n & 1 else 0 for n in range(STREAM_COUNT)]
-    block.check = entry.u(4)
-    for part in PARTS:
-        streams = {name: data.take(sizes[n]) for name, n in part.items()}
+def new_block(bases, others, records, novel, sizes, check):
+    require(1 <= bases + others <= 32 << 20, "a block has 1 byte to 32 MiB of text")
+    require(records <= others and novel <= bases, "a block's counts fit its text")
+    novel_bytes = sum(sizes[n] for n in NOVEL)
+    require_rows(novel, novel_bytes and novel_bytes + 4)
+    return SimpleNamespace(bases=bases, size=bases + others, records=records, novel=novel, sizes=sizes, check=check)
+
+
+def read_streams(block, data, version):
+    is_one_part = version == 2 and sum(block.sizes) < 2048
+    block.parts, block.streams = [sum(PARTS[2], ())] if is_one_part else PARTS[version], {}
+    for part in block.parts:
+        streams = {STREAMS[n]: data.take(block.sizes[n]) for n in part}
         if stored := b"".join(streams.values()):
             data.crc(stored)
         block.streams |= streams
-    novel_bytes = len(block.streams["novel"] + block.streams["novel_plain"])
-    require_rows(block.novel, novel_bytes and novel_bytes + 4)
-    return block
 
 
-def read_sample(entry, data, earlier):
-    sample = SimpleNamespace(file_name=entry.string())
-    require(sample.file_name not in (b"", b".", b"..") and not set(sample.file_name) & set(b"/\0"), "a plain file name")
-    sample.name = re.sub(rb"(?s)(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}\Z", b"", sample.file_name)
-    require(all(other.name != sample.name for other in earlier), "names are unique")
-    flags, back = entry.varint(), entry.varint()
-    sample.kind, sample.rounds = flags & 3, (flags >> 3) + 1
-    require(sample.kind <= FASTQ_READS and flags < 64, "the flags are known")
-    require(back <= len(earlier), "the parent is an earlier sample")
-    sample.parent = parent = earlier[-back] if back else None
-    sample.ancestors = []
-    if parent:
-        require(parent.kind == sample.kind, "the parent is of the same kind")
-        if sample.kind == GENOME:
-            sample.ancestors = [*parent.ancestors, parent]
-            require(len(sample.ancestors) <= 62, "at most 62 ancestors")
-        else:
-            require(parent.parent is None, "a parent of reads has no parent")
-    sample.digest = entry.u(8)
-    sample.mask_digest = entry.u(8) if flags & 4 else None
-    sample.counts = [entry.varint() for _ in range(4)]
-    sample.blocks = [read_block(entry, data) for _ in range(entry.varint())]
-    entry.end()
-    data.end()
+def add_sample(samples, file_name, flags, back, version):
+    require(file_name not in (b"", b".", b"..") and not set(file_name) & set(b"/\0"), "a plain file name")
+    name = re.sub(rb"(?s)(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}\Z", b"", file_name)
+    require(all(other.name != name for other in samples), "names are unique")
+    sample = SimpleNamespace(file_name=file_name, name=name, parent=None, mate=None, ancestors=[])
+    sample.kind, sample.rounds, sample.encoding = flags & 3, (flags >> 3 & 7) + 1, flags >> 6
+    require(sample.kind <= FASTQ_READS and sample.encoding <= (0 if version == 1 else 2), "the flags are known")
+    require(back <= len(samples), "a parent or mate is an earlier sample")
+    if back and version == 1:
+        require(samples[-back].kind == sample.kind, "a parent or mate is of the same kind")
+        require(samples[-back].mate is None, "a mate has none itself")
+    if back and sample.kind == GENOME:
+        sample.parent, sample.ancestors = samples[-back], [*samples[-back].ancestors, samples[-back]]
+        require(version == 1 and len(sample.ancestors) <= 62, "at most 62 ancestors, and none in version 2")
+    elif back:
+        sample.mate = samples[-back]
+    samples.append(sample)
     return sample
 
 
+def read_entry(entry, samples):
+    """Version 1."""
+    file_name, flags = entry.string(), entry.varint()
+    sample = add_sample(samples, file_name, flags, entry.varint(), 1)
+    sample.digest = entry.u(8)
+    sample.mask_digest = entry.u(8) if flags & 4 else None
+    sample.counts, sample.blocks = entry.column(4), []
+    for _ in range(entry.varint()):
+        *counts, present = entry.column(5)
+        require(present >> 14 == 0, "every stream number is known")
+        sizes = [entry.varint() if present >> n & 1 else 0 for n in range(14)]
+        sample.blocks.append(new_block(*counts, sizes, entry.u(4)))
+    entry.end()
+    return [sample]
+
+
+def read_columns(entries, samples):
+    """Version 2."""
+    size, deflated = divmod(entries.varint(), 2)
+    columns = Fields(zlib.decompress(entries.take(size), -15) if deflated else entries.take(size))
+    require(len(columns.data) <= 2**20 + 64 * len(entries.data), "the columns are in proportion to the page")
+    require(1 <= (count := columns.varint()) <= 256, "a page has 1 to 256 samples")
+    names, flags, backs = [columns.string() for _ in range(count)], columns.column(count), columns.column(count)
+    page = [add_sample(samples, *fields, 2) for fields in zip(names, flags, backs, strict=True)]
+    block_counts = columns.column(count)
+    n = sum(block_counts)
+    counts, present = (columns.stepped(n), columns.stepped(n), columns.column(n), columns.column(n)), columns.varint()
+    require(present >> len(STREAMS) == 0, "every stream number is known")
+    sizes = zip(*(columns.column(n) if present >> i & 1 else [0] * n for i in range(len(STREAMS))), strict=True)
+    blocks, tallies = zip(*counts, sizes, strict=True), [columns.stepped(count) for _ in range(4)]
+    digests = [entries.u(8) for _ in page]
+    for i, sample in enumerate(page):
+        sample.digest, sample.mask_digest = digests[i], columns.u(8) if flags[i] & 4 else None
+        sample.blocks = [new_block(*next(blocks), entries.u(4)) for _ in range(block_counts[i])]
+        sample.counts = [tally[i] for tally in tallies]
+        sample.counts[0] = sum(block.bases for block in sample.blocks) - sample.counts[0]
+        sample.is_deflated = deflated
+    columns.end()
+    entries.end()
+    return page
+
+
+def read_page(fields, samples, version):
+    """After its tag. Returns what the table of contents should say of it."""
+    start, lead_size = fields.at - 1, fields.take(6)
+    lead = Fields(fields.take(int.from_bytes(lead_size, "little")))
+    entries_at, entries = fields.at, Fields(fields.string())
+    fields.crc(b"S" + lead_size + fields.data[entries_at : fields.at])
+    page = read_entry(entries, samples) if version == 1 else read_columns(entries, samples)
+    blocks = [block for sample in page for block in sample.blocks]
+    for block in blocks:
+        read_streams(block, lead if lead.data or version == 1 else fields, version)
+    lead.end()
+    slots = [block.novel for sample in page if sample.kind == GENOME for block in sample.blocks]
+    return [fields.at - start, len(page), len(blocks), sum(n + -n % 64 + 128 for n in slots if n)]
+
+
+def check_contents(fields, pages, samples):
+    """After its tag."""
+    start = fields.at - 1
+    require(fields.u(6) == 0, "no blocks lead the table of contents")
+    table = Fields(fields.string())
+    fields.crc(fields.data[start : fields.at])
+    require(fields.at - start == fields.u(4) and fields.take(1) == b"T", "the table ends with its size and T")
+    require([table.column(4) for _ in range(table.varint())] == pages, "the table agrees with the pages")
+    require(all(table.u(2) == zlib.crc32(sample.name) % 2**16 for sample in samples), "the table has every name")
+    table.end()
+
+
 def read_container(archive):
-    """The reference's identity and the samples, with every checksum verified."""
+    """With every checksum verified."""
     fields = Fields(archive)
-    require(fields.take(5) == b"\x89MSI\x01", "the magic and version 1")
-    identity = fields.string()
+    require(fields.take(4) == b"\x89MSI" and (version := fields.u(1)) in PARTS, "the magic and a known version")
+    header = Fields(fields.string())
     fields.crc(archive[: fields.at])
-    samples = []
+    embedded = fields.take(header.varint() if version == 2 else 0)
+    identity, samples, pages = read_identity(header), [], []
     while (tag := fields.take(1)) == b"S":
-        data_size = fields.take(6)
-        data = fields.take(int.from_bytes(data_size, "little"))
-        entry_at = fields.at
-        entry = fields.string()
-        fields.crc(tag + data_size + archive[entry_at : fields.at])
-        samples.append(read_sample(Fields(entry), Fields(data), samples))
-    require(tag == b"E", "the file ends with E")
+        pages.append(read_page(fields, samples, version))
+    has_contents = version == 2 and len(pages) > 8
+    require(tag == (b"C" if has_contents else b"E"), "the ending is the one that the pages call for")
+    if has_contents:
+        check_contents(fields, pages, samples)
     fields.end()
-    return read_identity(Fields(identity)), samples
+    return SimpleNamespace(version=version, identity=identity, embedded=embedded, samples=samples, pages=pages)

@@ -19,10 +19,14 @@ def stated_lengths(titles):
     return [int(match[2]) if match and matches[0] else 0 for match in matches]
 
 
-def decode_lines(stream, titles):
+def line_tables():
+    of_fillers = Table(128, 0.25), Table(8, 0.25, 3), Table(N), Table(N)
+    return *of_fillers, Table(16, 0.25), Table(16, 0.25), Table(8 * N), Table(8 * N)
+
+
+def decode_lines(stream, titles, tables=None):
     coder, stated = Decoder(stream), iter(stated_lengths(titles))
-    KIND, SAME_FILLER, SPACES, FILLER = Table(128, 0.25), Table(8, 0.25, 3), Table(N), Table(N)
-    SAME_WIDTH, SAME_COUNT, WIDTH, COUNT = Table(16, 0.25), Table(16, 0.25), Table(8 * N), Table(8 * N)
+    KIND, SAME_FILLER, SPACES, FILLER, SAME_WIDTH, SAME_COUNT, WIDTH, COUNT = tables or line_tables()
     wrap, previous, fillers, rows = 60, TITLE, [1] * 8, []
     follows = expected = mirror = 0
     for index in indices():
@@ -160,7 +164,7 @@ def predict_toggles(segments, mask):
     return predicted
 
 
-def mark(bases, streams, segments, reference_mask):
+def mark(bases, streams, segments, reference_mask, symbols=None):
     residues = bytearray(bases.translate(bytes.maketrans(b"\0\1\2\3", b"ACTG")))
 
     def change(toggles, how):
@@ -170,7 +174,7 @@ def mark(bases, streams, segments, reference_mask):
             residues[start:stop] = how(residues[start:stop])
 
     change(decode_mask(streams["uracil"]), lambda run: run.replace(b"T", b"U"))
-    for position, length, byte in decode_symbols(streams["symbols"]):
+    for position, length, byte in decode_symbols(streams["symbols"]) if symbols is None else symbols:
         require(position + length <= len(bases), "symbols lie within the block")
         residues[position : position + length] = bytes([byte]) * length
     if streams["case_by_reference"] and not streams["case"]:

@@ -129,7 +129,7 @@ def decode_read_block(sample, k, reference):
     pool.add(slot)
     mate_exits = {piece: mate.exit for piece, (mate, _, _) in enumerate(mates, 1) if mate.exit}
     segments = decode_segments(streams["segments"], pieces, sizes, mate_exits)
-    exits = exits_by_piece(segments)
+    block.segments, exits = segments, exits_by_piece(segments)
     block.as_mates = [SimpleNamespace(title=t, length=pieces[i], exit=exits.get(i)) for i, t in enumerate(titles, 1)]
 
     if k >= 2:

@@ -22,18 +22,26 @@ class Segment:
     reverse: bool = False
     sites: list = field(default_factory=list)  # (edit, whether it is carried)
     edits: list = field(default_factory=list)
+    ages: list = field(default_factory=list)  # of the edits, in version 2
+
+    @property
+    def exit(self):
+        return -self.start if self.reverse else self.start + self.span
 
 
 def exits_by_piece(segments):
-    return {s.piece: -s.start if s.reverse else s.start + s.span for s in segments if s.kind == REFERENCE}
+    return {s.piece: s.exit for s in segments if s.kind == REFERENCE}
 
 
-def decode_segments(stream, pieces, sizes, mate_exits):
+def segment_tables():
+    of_kinds = Table(8, 0.5), Table(240), Table(10, 0.5), Table(N), Table(5 * N, 2), Table(8 * N)
+    return *of_kinds, Table(8), Table(56), Table(48), Table(6 * N), Table(2), Table(512, 4)
+
+
+def decode_segments(stream, pieces, sizes, mate_exits, tables=None, templates=None):
     coder = Decoder(stream)
-    KIND, KIND_AFTER, ENDS = Table(8, 0.5), Table(240), Table(10, 0.5)
-    LENGTH, LENGTH_OF, DRIFT = Table(N), Table(5 * N, 2), Table(8 * N)
-    WAY, WAY_AFTER, WHICH, SHIFT = Table(8), Table(56), Table(48), Table(6 * N)
-    REVERSE, REGION = Table(2), Table(512, 4)
+    KIND, KIND_AFTER, ENDS, LENGTH, LENGTH_OF, DRIFT, *of_places = tables or segment_tables()
+    WAY, WAY_AFTER, WHICH, SHIFT, REVERSE, REGION = of_places
     exits = [[(128, 0)] * 8 for _ in sizes]
 
     def place(segment, after):
@@ -49,9 +57,22 @@ def decode_segments(stream, pieces, sizes, mate_exits):
             s += coder.signed(SHIFT + N * (3 * kind + way))
         span = segment.length + coder.signed(DRIFT + N * min(bits(segment.length >> 5) // 2, 7))
         segment.span, segment.reverse, segment.start = span, s < 0, -s - span if s < 0 else s
-        require(span >= 1 and 128 <= segment.start <= size - span, "a segment lies within its source")
         del exits[kind][which]
         exits[kind].insert(0, (s + span, segment.position + segment.length))
+
+    def alone(i, position, end, previous):
+        kind = coder.symbol(3, KIND, KIND_AFTER + 8 * (5 * previous + earlier))
+        require(kind <= BLANK, "a segment's kind is known")
+        ends = coder.bit(ENDS[2 * kind + (previous == 5)])
+        length = end - position if ends else 1 + coder.number(LENGTH, LENGTH_OF + N * kind)
+        segment = Segment(kind, i, position, length)
+        if kind <= POOL:
+            place(segment, previous + (previous == 5 and i % 2))
+        elif kind == NOVEL:
+            segment.span = length
+        elif kind == TANDEM:
+            segment.span = 1 + coder.number(LENGTH, LENGTH_OF + 3 * N)
+        return segment
 
     segments, position, earlier, spans = [], 0, 0, 0
     for i, piece in enumerate(pieces):
@@ -59,19 +80,16 @@ def decode_segments(stream, pieces, sizes, mate_exits):
             exits[REFERENCE][0] = mate_exits[i], position
         previous, end = 5, position + piece
         while position < end:
-            kind = coder.symbol(3, KIND, KIND_AFTER + 8 * (5 * previous + earlier))
-            require(kind <= BLANK, "a segment's kind is known")
-            ends = coder.bit(ENDS[2 * kind + (previous == 5)])
-            length = end - position if ends else 1 + coder.number(LENGTH, LENGTH_OF + N * kind)
-            segment = Segment(kind, i, position, length)
-            if kind <= POOL:
-                place(segment, previous + (previous == 5 and i % 2))
-                earlier = kind
-            elif kind == NOVEL:
-                segment.span = length
-            elif kind == TANDEM:
-                segment.span = 1 + coder.number(LENGTH, LENGTH_OF + 3 * N)
-            position, spans, previous = position + length, spans + segment.span, kind
+            if segment := templates and templates.follow(coder, i, position, end - position, previous == 5):
+                exits[segment.kind][0] = segment.exit, position + segment.length
+            else:
+                segment = alone(i, position, end, previous)
+            if segment.kind <= POOL:
+                earlier, last_start = segment.kind, sizes[segment.kind] - segment.span
+                require(segment.span >= 1 and 128 <= segment.start <= last_start, "a segment lies within its source")
+            if templates:
+                templates.add(segment)
+            position, spans, previous = position + segment.length, spans + segment.span, segment.kind
             require(position <= end, "a segment lies within its piece")
             require(spans <= 64 * (position + 1024), "spans are in proportion to the bases")
             segments.append(segment)

@@ -175,18 +175,18 @@ class Recital(Decoder):
 
 
 @cache
-def primed_name_tables():
+def trained_name_tables():
     tables = name_tables()
-    # Taken from the page itself, so that a slip in its copy of the primer fails the test.
+    # Taken from the page itself, so that a slip in its copy of the training titles fails the test.
     for line in re.search(rb"```text\n(.*?)```", PAGE.read_bytes(), re.DOTALL)[1].splitlines():
         Names(Recital(line), tables, len(line) + 1).line()
     return tables
 
 
-def decode_names(stream, count, limit, mates=()):
+def decode_names(stream, count, limit, mates=(), tables=None):
     if count == 0:
         return []
-    names = Names(Decoder(stream), deepcopy(primed_name_tables()), limit)
+    names = Names(Decoder(stream), tables or deepcopy(trained_name_tables()), limit)
     return [names.line(split_fields(mates[i]) if i < len(mates) else ()) for i in range(count)]
 
 

@@ -25,15 +25,14 @@ def sharing(segments, reference_size):
     return [segment for segment in segments if segment.kind <= POOL and segment.span > reference_size >> 18]
 
 
-def make_panel(ancestors, reference_size):
-    """Sites as (key, edit, carriers)."""
+def make_panel(members):
+    """Sites as (key, edit, carriers), from the segments of each member."""
     carriers = {}
-    for j, ancestor in enumerate(ancestors):
-        for block in ancestor.blocks:
-            for segment in sharing(block.segments, reference_size):
-                for edit in segment.edits:
-                    site = edit.key(segment.kind), edit
-                    carriers[site] = carriers.get(site, 0) | 1 << j
+    for j, segments in enumerate(members):
+        for segment in segments:
+            for edit in segment.edits:
+                site = edit.key(segment.kind), edit
+                carriers[site] = carriers.get(site, 0) | 1 << j
     return sorted(((*site, C) for site, C in carriers.items()), key=lambda site: site[0])
 
 

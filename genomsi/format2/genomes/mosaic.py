@@ -135,6 +135,8 @@ def _code_source(
             way = _USED_BLOCK if edits.order[rank] == block else way
     tree = _WAY + 8 * (2 * after + (beside >= 0))
     way = code_symbol(coder, weights, tree, tree, 3, way)
+    if way > _FRESH_BLOCK:
+        raise ArchiveError("a stretch has no source")
     if way == _BESIDE:
         block, source = state.block, beside
     elif way == _RETURN:

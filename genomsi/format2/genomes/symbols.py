@@ -23,6 +23,7 @@ from genomsi.kernels import helper, kernel
 
 _ALONE, _BY_REFERENCE, _BY_RECORD = range(3)
 _MOST_ENTRIES = 4096
+_MOST_BYTES_OF_REFUSALS = 1 << 27  # where there are that many offers, few are taken and a refusal costs next to nothing
 _SLACK = 24  # how far the start of a long run may lie from its entry's
 _N, _GAP = b"N-"
 
@@ -224,7 +225,8 @@ def encode_symbol_stream(
     options, bases = [], int(lengths.sum())
     for frame in (_ALONE, _BY_REFERENCE, _BY_RECORD) if len(symbols) else ():
         weights, lone, catalogue = SymbolWeights._make(map(copied, trained)), symbols, known
-        coder = encoder(64 * len(symbols) + 4 * _MOST_ENTRIES * (len(lengths) + len(script.segments)))
+        offers = _MOST_ENTRIES * (len(lengths) + len(script.segments))
+        coder = encoder(64 * len(symbols) + min(4 * offers, _MOST_BYTES_OF_REFUSALS))
         if frame != _ALONE:
             _, lone, catalogue = _run(coder, weights.catalogued, symbols, frame, script, lengths, known)
         apart = encode_runs(lone, bases, weights.lone)
