@@ -75,7 +75,7 @@ def check(lab, seed):
 
 
 @pytest.mark.kernels
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 94, 103, 1179])  # the last have gap columns beside runs of N
 def test_a_random_collection_comes_back(lab, seed):
     check(lab, seed)
 

@@ -11,7 +11,7 @@ from genomsi.alignment.banded import Scoring
 from genomsi.alignment.joining import add_substitutions
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.seeds import empty_index, fill_index
-from genomsi.arrays import Ints, Row, Rows, int_fields, scratch
+from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
 from genomsi.frozen.bits import greatest, least, low_bits
 from genomsi.frozen.sequence.planes import Planes, stranded_window
 from genomsi.frozen.sequence.residues import Packed
@@ -115,10 +115,9 @@ def _compose(work: _Work, matches: Script, shortest: int) -> None:
 def _filled(taken: Rows, unaligned: Rows) -> Rows:
     """All segments in order: those taken, and what is left of the unaligned ones."""
     taken = taken[np.argsort(taken["position"])]
-    end = unaligned["position"][-1] + unaligned["length"][-1]
-    cuts = np.sort(
-        np.concatenate((unaligned["position"], taken["position"], taken["position"] + taken["length"], [end]))
-    )
+    starts, stops, edges = taken["position"], taken["position"] + taken["length"], offsets_of(unaligned["length"])
+    is_covered = starts.searchsorted(edges) > stops.searchsorted(edges, "right")  # as the edges of a run of N may be
+    cuts = np.sort(np.concatenate((edges[~is_covered], starts, stops)))
     lengths = np.diff(cuts)
     segments = unaligned.take(unaligned["position"].searchsorted(cuts[:-1][lengths > 0], "right") - 1)
     segments["position"], segments["length"] = cuts[:-1][lengths > 0], lengths[lengths > 0]

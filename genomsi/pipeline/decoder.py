@@ -28,7 +28,7 @@ from genomsi.workers import Workers
 
 Result = TypeVar("Result")
 
-_LEGACY_BYTES = 256 << 20  # and a quarter of a byte for each base of the reference
+_LEGACY_BYTES = 512 << 20  # and a quarter of a byte for each base of the reference
 
 
 class RecordTable(NamedTuple):
@@ -116,6 +116,9 @@ class Decoder(OutlineDecoder):
     ) -> Iterator[tuple[int, Iterator[Result]]]:
         """Each sample with the finished results of its blocks, in order. Work runs ahead into the next samples."""
         self.reference.check()
+        samples = list(samples)
+        if len(samples) > 1:
+            self.legacies.expect((self.codec(each), block) for each in samples for block in self.blocks_of(each))
 
         def started() -> Iterator[tuple[int, Future[Result] | None]]:
             for sample in samples:

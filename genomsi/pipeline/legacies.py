@@ -1,12 +1,14 @@
 """Running blocks after those that they depend on, and keeping what they leave behind for as long as memory allows."""
 
 import collections
+import contextlib
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
 from genomsi.codec.interface import BlockDecoder, Decoded
+from genomsi.errors import ArchiveError
 from genomsi.workers import Workers
 
 
@@ -29,10 +31,26 @@ class Legacies:
         self._known: dict[Hashable, _Known] = {}
         self._droppable: collections.OrderedDict[Hashable, _Known] = collections.OrderedDict()  # least recent first
         self._bytes = 0
+        self._spent_after: dict[Hashable, list[Hashable]] = {}
 
     def forget(self) -> None:
         with self._planning, self._accounting:
             self._known, self._droppable, self._bytes = {}, collections.OrderedDict(), 0
+
+    def expect(self, blocks: Iterable[tuple[BlockDecoder, Hashable]]) -> None:
+        """Learn which blocks will be asked for, in order, so that each legacy can go after its last use."""
+        last_users: dict[Hashable, Hashable] = {}
+        with contextlib.suppress(ArchiveError):  # it is met again, and reported, when its block is decoded
+            for codec, block in blocks:
+                unseen, last_users[block] = [block], block
+                while unseen:
+                    needs = codec.depends_on(unseen.pop())
+                    unseen += [key for key in needs if key not in last_users]
+                    last_users.update(dict.fromkeys(needs, block))
+            spent: dict[Hashable, list[Hashable]] = {}
+            for key, user in last_users.items():
+                spent.setdefault(user, []).append(key)
+            self._spent_after = spent
 
     def legacy(self, codec: BlockDecoder, key: Hashable) -> Future[Any]:
         with self._planning:
@@ -41,7 +59,11 @@ class Legacies:
     def decode(self, codec: BlockDecoder, key: Hashable) -> Future[Decoded]:
         """Decode this block, whether or not its legacy is known, after all that it depends on."""
         with self._planning:
-            return self._schedule(codec, key)[1]
+            decoded = self._schedule(codec, key)[1]
+            with self._accounting:
+                for spent in self._spent_after.pop(key, ()):
+                    self._drop(spent)
+            return decoded
 
     def _schedule(self, codec: BlockDecoder, wanted: Hashable) -> tuple[_Known, Future[Decoded]]:
         """Depth first, with a stack of its own, since a chain of dependencies may be long."""
@@ -80,8 +102,8 @@ class Legacies:
                 return
             _, known.legacy, known.size = decoded.result()
             known.is_ready = True
-            if is_first and known.size:
-                with self._accounting:
+            with self._accounting:
+                if known.size and self._known.get(key) is known:
                     self._droppable[key] = known
                     self._bytes += known.size
             known.future.set_result(known.legacy)
@@ -103,6 +125,9 @@ class Legacies:
     def _drop_oldest(self) -> None:
         with self._accounting:
             while self._bytes > self._most_bytes and len(self._droppable) > 1:
-                key, known = self._droppable.popitem(last=False)
-                self._bytes -= known.size
-                self._known.pop(key, None)
+                self._drop(next(iter(self._droppable)))
+
+    def _drop(self, key: Hashable) -> None:
+        self._known.pop(key, None)
+        if key in self._droppable:
+            self._bytes -= self._droppable.pop(key).size

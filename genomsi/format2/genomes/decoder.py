@@ -28,7 +28,7 @@ class GenomeDecoder:
         self._reading, self._reader, self._lock = reading, reading.reader, threading.Lock()
         self._blocks: dict[int, BlockId] = {}  # by number
         self._plans: collections.OrderedDict[BlockId, Plan] = collections.OrderedDict()
-        self._opened: dict[BlockId, tuple[Streams, Relatives]] = {}  # between `depends_on` and `decode`
+        self._relatives: dict[BlockId, Relatives] = {}
 
     def _block(self, number: int) -> BlockId:
         if number not in self._blocks:
@@ -40,8 +40,10 @@ class GenomeDecoder:
 
     def open(self, block: BlockId, *more: Part) -> tuple[Streams, Relatives]:
         streams = self._reader.streams(block, OUTLINE_PART, *more)
-        number = self._reader.samples.locate(block.sample).first_block + block.block
-        return streams, decode_relatives(streams[Stream.RELATIVES], number)
+        if block not in self._relatives:
+            number = self._reader.samples.locate(block.sample).first_block + block.block
+            self._relatives[block] = decode_relatives(streams[Stream.RELATIVES], number)
+        return streams, self._relatives[block]
 
     def _decode_plan(
         self, block: BlockId, streams: Streams, relatives: Relatives, guide: Plan | None, trainer: Plan | None
@@ -82,14 +84,13 @@ class GenomeDecoder:
         return self._plan(block).segments
 
     def depends_on(self, key: BlockId) -> list[BlockId]:
-        _, relatives = self._opened[key] = self.open(key, BODY_PART)
+        relatives = self._relatives.get(key) or self.open(key)[1]
         trainers = () if relatives.trainer is None else (relatives.trainer,)
         return [self._block(number) for number in (*relatives.blocks, *trainers)]
 
     def decode(self, key: BlockId, inherited: Sequence[Legacy | None]) -> Decoded:
         """A block's whole way out, as far as its edit script. `Scripted` and `Decoder.texts` take it on from there."""
-        reading, opened = self._reading, self._opened.pop(key, None)
-        streams, relatives = opened or self.open(key, BODY_PART)
+        reading, (streams, relatives) = self._reading, self.open(key, BODY_PART)
         heir = Inheritance.of(relatives, inherited)
         plan = self._decode_plan(key, streams, relatives, heir.guide, heir.trainer)
         sources = Sources(reading.reference.arrays.planes, reading.pool.with_copied(plan.segments))

@@ -16,7 +16,7 @@ from genomsi.frozen.sequence.script import Script
 from genomsi.kernels import helper, inlined, kernel
 
 _POSTING = np.dtype([(name, np.int32) for name in ("next", "tag", "block", "segment", "edit")], align=True)
-_MOST_PER_EDIT = 24
+_MOST_PER_EDIT = 8
 
 
 class Postings(NamedTuple):

@@ -16,7 +16,8 @@ BIT = 4  # the unit of costs
 _DROP_COSTS = np.array([2, 5, 7, 8, 9, 9, 9, 9]) * BIT  # by age
 _BESIDE_COST = 2 * BIT
 _PATIENCE = 20 * BIT  # how far a source may fall behind while it is followed backwards
-_MOST_ACTIVE, _SEATS = 48, 1024
+_MOST_ACTIVE, _SEATS = 24, 1024
+_VICINITY = 32  # of a break, in edits: only there are other sources looked for
 
 # A source that is being followed. The cheapest mosaic that ends in it costs `cost`, and enters it at edit `entered`.
 _ACTIVE = int_fields("block", "source", "cursor", "stop", "cost", "entered")
@@ -133,6 +134,28 @@ def _advance(search: _Search, edit: Row, index: int) -> bool:
 
 
 @helper
+def _hasten(search: _Search, edits: Rows, index: int, stop: int) -> tuple[int, int]:
+    """Skip to the vicinity of the best source's next break. Returns where that is, and where the break is."""
+    last, rank = search.best[index], 0
+    while search.active[rank].block != last.block or search.active[rank].source != last.source:
+        rank += 1
+    active, theirs, run = search.active[rank], edits_at(search.scripts[last.block]), 0
+    while run < least(stop - index, active.stop - active.cursor) and same_edit(
+        theirs[active.cursor + run], edits[index + run]
+    ):
+        run += 1
+    skipped = run if index + run == stop else run - _VICINITY
+    if skipped < _VICINITY and index + run < stop:
+        return index, index + run + 1
+    for passed in range(index + 1, index + skipped + 1):
+        search.best[passed] = last
+    active.cursor += skipped
+    search.active[0] = active
+    search.state.active, search.seats[_seat(last.block, last.source)] = 1, 0
+    return index + skipped, index + run + 1
+
+
+@helper
 def _take_stretch(search: _Search, postings: Postings, number: int, best: Row, stop: int) -> None:
     """Give the inherited edits their ages, and post the segment wherever it departs from this source."""
     own, script = len(search.scripts) - 1, search.scripts[best.block]
@@ -171,7 +194,8 @@ def _search(search: _Search, postings: Postings) -> None:
         first, stop, first_stretch = segment.first_edit, segment.edit_stop, state.stretches
         state.active, best[first].cost = 0, 0
         state.new_cost = BIT * (7 + least(bit_length(segment.span // (stop - first + 1)), 11))
-        for index in range(first, stop):
+        index = calm_from = first
+        while index < stop:
             if ran_out and search.prices[state.block]:
                 _try_beside(search, number, segment, edits, index)
             tag = tag_of(edits[index], segment.kind)
@@ -182,7 +206,13 @@ def _search(search: _Search, postings: Postings) -> None:
                     if not _is_active(search, posting.block, posting.segment):
                         _try_posting(search, posting, segment, edits, index)
                 link = posting.next
-            ran_out, ages[index] = _advance(search, edits[index], index), 0
+            ran_out, index = _advance(search, edits[index], index), index + 1
+            if best[index].block < 0 or (index > first + 1 and best[index].cost > best[index - 1].cost):
+                calm_from = index + _VICINITY
+            elif index >= calm_from:
+                index, calm_from = _hasten(search, edits, index, stop)
+        for index in range(first, stop):
+            ages[index] = 0
         index = stop
         while index > first:
             if best[index].block >= 0:
