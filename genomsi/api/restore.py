@@ -1,9 +1,11 @@
 """Getting whole samples back out of archives."""
 
+import collections
 import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, wait
 from pathlib import Path
 
 from genomsi.api.reference import Reference, path_of, reference_for
@@ -86,10 +88,23 @@ def decompress(
         for sample in () if uppercase else chosen:
             decoder.require_mask(sample)
         meter = Meter(progress, "restoring", sum(reader.samples[sample].size for sample in chosen))
-        for (sample, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
-            texts = _as_saved(reader, sample, _metered(blocks, meter))
+        writes: collections.deque[Future[None]] = collections.deque()
+        stack.callback(lambda: wait(writes))  # before unfinished files are removed
+
+        def write(path: str, texts: Iterable[Bytes | bytes]) -> None:
             with outputs.open(path) as file:
                 write_text(file, "" if as_directory else path, texts, workers)
+
+        for (sample, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
+            texts = _as_saved(reader, sample, _metered(blocks, meter))
+            if as_directory and len(reader.samples[sample].blocks) == 1:  # writing takes longer than decoding
+                writes.append(workers.submit(write, path, list(texts)))
+            else:
+                write(path, texts)
+            while len(writes) >= workers.window:
+                writes.popleft().result()
+        while writes:
+            writes.popleft().result()
         if reader.damage or reader.was_repaired:
             message = f"{reader.label} is damaged, though what was restored is sound; make a new archive"
             warnings.warn(message, GenomsiWarning, stacklevel=2)

@@ -32,6 +32,7 @@ class Scripted(NamedTuple):
     streams: Streams
     pool: Callable[[], Planes]  # with all that the script needs
     symbols: Rows | None = None  # if they are decoded already
+    checked_planes: Planes | None = None  # likewise
 
     @property
     def sample(self) -> int:
@@ -46,6 +47,8 @@ class Scripted(NamedTuple):
         return Sources(self.reading.reference.arrays.planes, self.pool())
 
     def planes(self) -> Planes:
+        if self.checked_planes is not None:
+            return self.checked_planes
         entry = self.reading.reader.entry(self.id)
         planes = apply(self.script, self.sources, entry.bases)
         if planes_check(planes, entry.bases) != entry.check:

@@ -27,7 +27,7 @@ def starting_weights(sample, k, reference):
 
 
 def decode_block(sample, k, reference, pool, panel):
-    """The text of a block of version 1. Leaves on the block what later ones need: `titles`, `segments` and `weights`."""
+    """A block of version 1 as text. Leaves on the block what later ones need: `titles`, `segments` and `weights`."""
     block, fastq = sample.blocks[k], sample.kind == FASTQ_READS
     streams = block.streams
     has_mate = sample.mate and k < len(sample.mate.blocks)

@@ -33,6 +33,7 @@ _MOST_BLOCKS = 16_384
 _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
+_LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
 # Depths at which a block has much to share with itself, and at which it is too many genomes for one member of a panel.
@@ -97,6 +98,15 @@ class Library:
         bits = np.packbits(np.append(4 * in_pool > segments["length"].sum(), 2 * depth > self._bin))
         once = np.minimum(depth, self._bin).sum() + min(in_pool, depth.sum() or in_pool // 2)
         return _Footprint(int.from_bytes(bits.tobytes()), float((depth.sum() + in_pool) / max(once, 1)))
+
+    def _overlapping(self, footprint: _Footprint) -> list[int]:
+        """None where only a little is shared, as by a lone genome's repeats: its blocks had better be independent."""
+        places, shared = [], 0
+        for place, held in self._held.items():
+            if common := held.footprint.bins & footprint.bins:
+                places.append(place)
+                shared |= common
+        return places if _LEAST_SHARED * footprint.bins.bit_count() <= shared.bit_count() else []
 
     def _ancestry(self, numbers: Iterable[int], known: frozenset[int] = frozenset()) -> frozenset[int]:
         for number in sorted(numbers, reverse=True):
@@ -201,7 +211,7 @@ class Library:
         own, footprint = self._enter(script), self._footprint(script.segments)
         trainer = self._trainer_for(number, block)
         ancestry = self._ancestries[trainer[0]] if trainer else frozenset()
-        overlapping = [place for place, held in self._held.items() if held.footprint.bins & footprint.bins]
+        overlapping = self._overlapping(footprint)
         sharing, places, mosaic = Sharing.NONE, [], None
         if overlapping or footprint.depth > _REPETITIVE:
             alike = [place for place in overlapping if self._held[place].number == lookalike]
@@ -221,7 +231,7 @@ class Library:
         offered = sum(len(each.donor.ages) for each in held)
         time = _decoding_time(script, sharing, own.new_edits, offered)
         spent = self._time(ancestry) + time
-        is_due = number >= self._next_trainer[sharing] and (block.block < 2 or sharing != Sharing.NONE)
+        is_due = number >= self._next_trainer[sharing] and (block.block < 2 or bool(places))
         relatives = Relatives(
             sharing,
             tuple(each.number for each in held),
@@ -243,7 +253,7 @@ class Library:
     def restore(self, number: int, block: BlockId, script: Script, relatives: Relatives, legacy: Any) -> None:
         """Take in a block of an archive that is being added to, as it was chosen then."""
         own, footprint = self._enter(script), self._footprint(script.segments)
-        overlapping = [place for place, held in self._held.items() if held.footprint.bins & footprint.bins]
+        overlapping = self._overlapping(footprint)
         mosaic = None if relatives.sharing == Sharing.NONE else self._search(own, overlapping, self._count, frozenset())
         ancestry = self._ancestry([*relatives.blocks, *([] if relatives.trainer is None else [relatives.trainer])])
         offered = len(script.edits) * len(relatives.blocks)

@@ -73,6 +73,7 @@ class ReadDecoder(Outlines):
             key, head.outline(), script, NO_QUALITIES, self._reading, streams, lambda: sources.pool, symbols
         )
         if sample.kind == Kind.FASTQ_READS:
+            block = block._replace(checked_planes=block.planes())
             calls = base_calls(block.planes(), bases, script, symbols)
             qualities, quality_model = decode_qualities(streams[Stream.QUALITIES], head.lengths, calls, quality_model)
             block = block._replace(qualities=qualities)
