@@ -19,6 +19,8 @@ from genomsi.errors import (
 if TYPE_CHECKING:
     from genomsi.alignment.pairwise import Alignment, align
     from genomsi.api.archive import Archive, open
+    from genomsi.api.editing import remove, rename
+    from genomsi.api.embedding import extract_reference
     from genomsi.api.export import variants
     from genomsi.api.plot import plot
     from genomsi.api.reference import Reference, index
@@ -29,16 +31,43 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
-    "Alignment", "Archive", "ArchiveError", "ArchiveInfo", "GenomsiError", "GenomsiWarning", "InputError",
-    "OutputError", "Record", "Reference", "ReferenceInfo", "SampleInfo", "UnknownNameError", "WrongReferenceError",
-    "align", "append", "compress", "compress_records", "decompress", "index", "info", "merge", "open", "plot",
-    "variants", "verify",
+    "Alignment",
+    "Archive",
+    "ArchiveError",
+    "ArchiveInfo",
+    "GenomsiError",
+    "GenomsiWarning",
+    "InputError",
+    "OutputError",
+    "Record",
+    "Reference",
+    "ReferenceInfo",
+    "SampleInfo",
+    "UnknownNameError",
+    "WrongReferenceError",
+    "align",
+    "append",
+    "compress",
+    "compress_records",
+    "decompress",
+    "extract_reference",
+    "index",
+    "info",
+    "merge",
+    "open",
+    "plot",
+    "remove",
+    "rename",
+    "variants",
+    "verify",
 ]  # fmt: skip
 
 # Each is imported on first use, because numba takes longer to import than `info` or `--help` take to run.
 _HOMES = {
     "alignment.pairwise": ("Alignment", "align"),
     "api.archive": ("Archive", "open"),
+    "api.editing": ("remove", "rename"),
+    "api.embedding": ("extract_reference",),
     "api.export": ("variants",),
     "api.plot": ("plot",),
     "api.reference": ("Reference", "index"),

@@ -69,16 +69,27 @@ COMMANDS = {
 ADDED_NAMES = {
     "Archive": "fetch_all(self, reference=None, start=None, end=None, region=None)",
     "append": "names=None, name_by='file', kind=None",
-    "compress": "names=None, name_by='file', kind=None",
+    "compress": "names=None, name_by='file', kind=None, embed_reference=False",
+    "merge": "embed_reference=False",
+    "ReferenceInfo": "embedded_bytes",
     "compress_records": "kind=None",
     "variants": "by_record=False",
 }
+NAMES["genomsi"] |= {
+    "extract_reference": "(archive, output, *, threads=None, force=False)",
+    "remove": "(archive, samples, *, reference=None, threads=None, progress=None)",
+    "rename": "(archive, old, new)",
+}
 OPTIONAL_REFERENCE = {
-    "genomsi": ("append", "decompress", "merge", "open", "variants", "verify"),
+    "genomsi": ("append", "compress", "decompress", "merge", "open", "variants", "verify"),
     "genomsi.biopython": ("index", "parse"),
 }
 ADDED_FLAGS = {
-    "compress": "--name --name-by --kind",
+    "compress": "--name --name-by --kind --embed-reference",
+    "merge": "--embed-reference",
+    "extract-reference": "archive -o/--output -t/--threads -f/--force",
+    "remove": "archive samples -r/--reference -t/--threads",
+    "rename": "archive old new",
     "append": "--name --name-by --kind",
     "variants": "--by-record",
     "warm-up": "--portable -t/--threads",

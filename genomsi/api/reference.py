@@ -42,9 +42,13 @@ def load(reference: Reference | PathLike, workers: Workers, progress: Progress |
 def reference_for(
     reader: ArchiveReader, given: Reference | PathLike | None, workers: Workers, progress: Progress | None
 ) -> LoadedReference:
-    """The reference with which to read an archive: the one given, or else the one that a search finds."""
+    """The reference with which to read an archive: the one given, the embedded one, or one that a search finds."""
     if given is not None:
         return load(given, workers, progress)
+    if reader.embedded:
+        from genomsi.format2.reference import EmbeddedReference  # which few runs need
+
+        return EmbeddedReference(reader, workers)
     mask_digest = None
     with contextlib.suppress(ArchiveError):  # damage is for the caller to report
         masks = (sample.mask_digest for sample in reader.samples[:_SAMPLES_ASKED_FOR_MASK])

@@ -19,7 +19,7 @@ from genomsi.formats import utf16
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.sinks import write_text
 from genomsi.outputs import Outputs, made_directory
-from genomsi.pipeline.checking import require_intact, verify_samples
+from genomsi.pipeline.checking import read_whole_index, require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder
 from genomsi.progress import Meter, Progress
 from genomsi.workers import Workers
@@ -84,7 +84,8 @@ def decompress(
         decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
         outputs.protect([decoder.reference.path])
         if not repair:
-            require_intact(decoder, None if samples is None else chosen)
+            is_all = samples is None and not (reader.embedded and reference)  # a given one stands in for a damaged one
+            require_intact(decoder, None if is_all else chosen)
         for sample in () if uppercase else chosen:
             decoder.require_mask(sample)
         meter = Meter(progress, "restoring", sum(reader.samples[sample].size for sample in chosen))
@@ -122,7 +123,7 @@ def verify(
     require_one_pipe(archive_path(archive), path_of(reference))
     with open_archive(archive) as reader, Workers(threads) as workers:
         decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
-        reader.samples.read_all()
+        read_whole_index(reader)
         meter = Meter(progress, "verifying", sum(sample.size for sample in reader.samples))
         verify_samples(decoder, range(len(reader.samples)), meter)
         return summarise(reader)

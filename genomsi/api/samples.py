@@ -32,6 +32,12 @@ def require_distinct(origins: Iterable[tuple[str, str]], advice: str = "") -> No
         seen[name] = origin
 
 
+def require_fit_name(name: str, file_name: str, origin: str) -> None:
+    is_fit = file_name and is_plain_file_name(name) and min(name) >= " "
+    if not is_fit or len(os.fsencode(file_name)) > _LONGEST_FILE_NAME:
+        raise InputError(f"{origin} cannot be named {name!r}: it must suit a file, with no '/' or control character")
+
+
 def kind_of(text: TextInput, wanted: KindName | None) -> Kind:
     if wanted is None:
         return guess_kind(text)
@@ -56,15 +62,8 @@ class _SampleFile:
         self._digest: Callable[[], int | None] = lambda: None
         own = restored_name(path)
         self._suffix = own.removeprefix(sample_name(own))
-        if name is not None and not (
-            isinstance(name, str)
-            and is_plain_file_name(name)
-            and min(name) >= " "
-            and len(os.fsencode(self.file_name())) <= _LONGEST_FILE_NAME
-        ):
-            raise InputError(
-                f"{label_of(path)} cannot be named {name!r}: it must suit a file, with no '/' or control character"
-            )
+        if name is not None:
+            require_fit_name(name, self.file_name() if isinstance(name, str) else "", label_of(path))
 
     def file_name(self, is_fastq: bool = False) -> str:
         """A given name gets the file's own suffix or, for want of one, that of its format."""
@@ -127,6 +126,10 @@ class SampleFiles(contextlib.ExitStack):
     def require_distinct_from(self, stored: list[tuple[str, str]]) -> None:
         new = [(file.file_name(), label_of(file.path)) for file in self._files]
         require_distinct(stored + new, "; tell them apart with --name or --name-by folder")
+
+    def listing(self) -> list[tuple[str, str]]:
+        """Each one's path and file name."""
+        return [(file.path, file.file_name()) for file in self._files]
 
     def new_samples(self) -> list[NewSample]:
         return [

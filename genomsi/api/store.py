@@ -2,9 +2,11 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import IO
 
+from genomsi.api.embedding import first_genome, require_faithful
 from genomsi.api.reference import Reference, load, path_of, reference_for
 from genomsi.api.samples import KindName, NameBy, SampleFiles, kind_of, require_distinct
 from genomsi.archive.opening import open_archive
@@ -13,6 +15,7 @@ from genomsi.archive.remote import is_url
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.errors import InputError
+from genomsi.format2.reference import encode_reference
 from genomsi.formats.changes import WatchedFile
 from genomsi.formats.inputs import PathLike, TextInput, require_one_pipe
 from genomsi.formats.records import as_stream
@@ -45,13 +48,19 @@ def _create(
     verify: bool,
     progress: Progress | None,
     resolve: Callable[..., LoadedReference] = load,
+    embed: bool = False,
 ) -> ArchiveInfo:
     path = os.fspath(archive)
     with Outputs([path], [*inputs, path_of(reference)], force, durable=True) as outputs, Workers(threads) as workers:
         job = Job(resolve(reference, workers, progress), workers, verify, progress)
         outputs.protect([job.reference.path])
         with outputs.open(path, seekable=True) as file:
-            fill(ArchiveWriter.create(file, job.reference.identity), path, job)
+            embedded = encode_reference(job.reference, workers) if embed else []
+            writer = ArchiveWriter.create(file, job.reference.identity, embedded=embedded)
+            embedded.clear()
+            fill(writer, path, job)
+            if embed and verify:
+                require_faithful(ArchiveReader(file, path), job.reference, workers)
             _require_same_reference(reference, job.reference)
             return summarise(ArchiveReader(file, path))
 
@@ -65,7 +74,7 @@ def compress(
     samples: PathLike | Iterable[PathLike],
     archive: PathLike,
     *,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | None = None,
     threads: int | None = None,
     force: bool = False,
     verify: bool = True,
@@ -73,17 +82,22 @@ def compress(
     names: str | Iterable[str | None] | None = None,
     name_by: NameBy = "file",
     kind: KindName | None = None,
+    embed_reference: bool = False,
 ) -> ArchiveInfo:
     """Store FASTA or FASTQ files in a new archive, each coded against the reference and the ones before it.
 
     `-` is standard input or output. The archive appears only once it is complete and, with `verify`, has been decoded
     and found equal to the input. `force` replaces an existing one. `names` has a name for each sample, in order; one
     without is named after its file or its folder, as `name_by` says. `kind` overrides the guess at what FASTA holds.
+    `embed_reference` stores the reference too. Without a `reference`, the first genome is taken and embedded.
     """
     paths = _paths(samples, "samples")
     require_one_pipe(*paths, path_of(reference))
-    with SampleFiles(paths, names, name_by, kind) as files:
-        return _create(archive, paths, reference, partial(_add_files, files), threads, force, verify, progress)
+    with SampleFiles(paths, names, name_by, kind) as files, contextlib.ExitStack() as stack:
+        if reference is None:
+            reference, embed_reference = stack.enter_context(first_genome(files.listing(), kind)), True
+        fill = partial(_add_files, files)
+        return _create(archive, paths, reference, fill, threads, force, verify, progress, embed=embed_reference)
 
 
 def compress_records(
@@ -119,20 +133,32 @@ def append(
     kind: KindName | None = None,
 ) -> ArchiveInfo:
     """Add files to an archive without recoding what it holds. It changes in one step, and appends take turns."""
-    paths, label = _paths(samples, "samples"), os.fspath(archive)
+    paths = _paths(samples, "samples")
     require_one_pipe(*paths, path_of(reference))
-    if label == "-" or is_url(label):
-        raise InputError("append needs an archive that is a file")
-    path = os.path.realpath(label) if os.path.islink(label) else label
-    with SampleFiles(paths, names, name_by, kind) as files, locked(path) as original, Workers(threads) as workers:
-        watched, reader = _WatchedArchive(label), ArchiveReader(original, label)
-        files.require_distinct_from([(sample.file_name, label) for sample in reader.samples])
+    with (
+        SampleFiles(paths, names, name_by, kind) as files,
+        replacing(archive, "append to") as (reader, original, file),
+        Workers(threads) as workers,
+    ):
+        files.require_distinct_from([(sample.file_name, reader.label) for sample in reader.samples])
         job = Job(reference_for(reader, reference, workers, progress), workers, verify, progress)
+        _add_files(files, copy_for_append(reader, original, file, job), reader.label, job)
+        _require_same_reference(reference, job.reference)
+        return summarise(ArchiveReader(file, reader.label))
+
+
+@contextlib.contextmanager
+def replacing(archive: PathLike, action: str) -> Iterator[tuple[ArchiveReader, IO[bytes], IO[bytes]]]:
+    """Under the archive's lock: its reader, its file, and a new file that takes its place if all goes well."""
+    label = os.fspath(archive)
+    if label == "-" or is_url(label):
+        raise InputError(f"{action.split()[0]} needs an archive that is a file")
+    path = os.path.realpath(label) if os.path.islink(label) else label
+    with locked(path, action) as original:
+        watched, reader = _WatchedArchive(label), ArchiveReader(original, label)
         with Outputs([path], [], force=True, durable=True) as outputs, outputs.open(path) as file:
-            _add_files(files, copy_for_append(reader, original, file, job), label, job)
-            _require_same_reference(reference, job.reference)
+            yield reader, original, file
             watched.require_unchanged()  # by a program that ignores the lock
-            return summarise(ArchiveReader(file, label))
 
 
 class _WatchedArchive:
@@ -144,6 +170,7 @@ class _WatchedArchive:
         """Each sample's file name, size and digest."""
         with open_archive(self._file.path) as reader:
             reader.require_sound_index()
+            self.has_reference = bool(reader.embedded)
             return [(sample.file_name, sample.size, sample.digest) for sample in reader.samples]
 
     def require_unchanged(self) -> None:
@@ -159,8 +186,12 @@ def merge(
     force: bool = False,
     verify: bool = True,
     progress: Progress | None = None,
+    embed_reference: bool = False,
 ) -> ArchiveInfo:
-    """Join archives of one reference into a cohort-coded one, without aligning to the reference again."""
+    """Join archives of one reference into one of the newest format, mostly without aligning to the reference again.
+
+    The reference is embedded if that is asked for, or if any of them has it embedded.
+    """
     paths = _paths(archives, "archives")
     for path in paths:
         if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
@@ -175,5 +206,7 @@ def merge(
             for source in sources:
                 source.require_unchanged()
 
-    with open_archive(paths[0]) as first:
-        return _create(output, paths, reference, fill, threads, force, verify, progress, partial(reference_for, first))
+    standalone = [path for path, source in zip(paths, sources, strict=True) if source.has_reference]
+    with open_archive([*standalone, *paths][0]) as first:
+        resolve, embed = partial(reference_for, first), embed_reference or bool(standalone)
+        return _create(output, paths, reference, fill, threads, force, verify, progress, resolve, embed)

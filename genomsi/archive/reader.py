@@ -49,6 +49,10 @@ class ArchiveReader:
     def read(self, offset: int, size: int) -> bytes:
         return self._file.read_at(offset, min(size, self.size - offset)) if 0 <= offset < self.size else b""
 
+    def embedded_bytes(self) -> list[bytes]:
+        """In pieces, since one read gives at most 2 GiB."""
+        return [self.read(at, min(self.embedded.stop - at, 1 << 28)) for at in self.embedded[:: 1 << 28]]
+
     def _read_header(self, frames: FrameReader) -> tuple[Frame, list[str]]:
         found = self.read(0, HEADER_PREFIX)
         resembles = sum(byte != expected for byte, expected in zip(found, MAGIC, strict=False)) <= 1

@@ -14,6 +14,7 @@ class ReferenceInfo:
     records: int
     bases: int
     digest: str
+    embedded_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,9 @@ def _sample_info(sample: SampleEntry, stored_bytes: int) -> SampleInfo:
 def summarise(reader: ArchiveReader) -> ArchiveInfo:
     located = map(reader.samples.locate, range(len(reader.samples)))
     identity, samples = reader.identity, tuple(_sample_info(each.entry, each.stored_bytes) for each in located)
-    reference = ReferenceInfo(identity.file_name, identity.records, identity.bases, f"{identity.digest:016x}")
+    reference = ReferenceInfo(
+        identity.file_name, identity.records, identity.bases, f"{identity.digest:016x}", len(reader.embedded)
+    )
     return ArchiveInfo(
         reader.version, sum(sample.original_bytes for sample in samples), reader.size, reference, samples
     )
@@ -76,6 +79,8 @@ def stream_sizes(archive: ArchiveInfo) -> list[tuple[str, int]]:
     sizes: collections.Counter[str] = collections.Counter()
     for sample in archive.samples:
         sizes.update(sample.streams)
+    if archive.reference.embedded_bytes:
+        sizes["reference"] = archive.reference.embedded_bytes
     sizes["container"] += archive.stored_bytes - sizes.total()
     return sizes.most_common()
 

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from collections.abc import Sequence
 from typing import IO, Self
 
 from genomsi.archive.contents import Contents
@@ -32,9 +33,12 @@ class ArchiveWriter:
         self._lead_size = 0
 
     @classmethod
-    def create(cls, file: IO[bytes], identity: Identity, version: int = VERSION) -> Self:
-        embedded_size = varint(0) if CONTAINERS[version].is_extended else b""
+    def create(
+        cls, file: IO[bytes], identity: Identity, version: int = VERSION, embedded: Sequence[bytes] = ()
+    ) -> Self:
+        embedded_size = varint(sum(map(len, embedded))) if CONTAINERS[version].is_extended else b""
         file.write(sealed(MAGIC + bytes([version]) + string(embedded_size + identity.to_bytes())))
+        file.writelines(embedded)
         return cls(file, version, [], Contents(file.tell()))
 
     @classmethod

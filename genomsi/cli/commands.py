@@ -11,6 +11,7 @@ import genomsi
 from genomsi.cli.options import (
     Group,
     archive_output_option,
+    embed_option,
     force_option,
     kind_option,
     name_by_option,
@@ -71,7 +72,10 @@ def cli() -> None:
 
 @cli.command()
 @click.argument("samples", nargs=-1, metavar="SAMPLE...")
-@click.option("-r", "--reference", required=True, metavar="REF", help="The reference genome, as FASTA or 2bit.")
+@click.option(
+    "-r", "--reference", metavar="REF", help="As FASTA or 2bit. Default: the first genome, which is then embedded."
+)
+@embed_option
 @archive_output_option
 @sample_list_option
 @name_option
@@ -115,6 +119,7 @@ def append(archive: str, samples: tuple[str, ...], list_file: str | None, **opti
 @threads_option
 @force_option
 @verify_option
+@embed_option
 def merge(archives: tuple[str, ...], output: str, list_file: str | None, **options: Any) -> None:
     """Join archives into one cohort, without aligning again."""
     entries = _with_listed(archives, list_file, "ARCHIVE")
@@ -172,6 +177,37 @@ def info(archive: str, as_json: bool, show_all: bool, plot: str | None, referenc
     """Show an archive's samples and streams; needs no reference."""
     summary = genomsi.plot(archive, plot, reference=reference, force=force) if plot else genomsi.info(archive)
     click.echo(json.dumps(dataclasses.asdict(summary), indent=2) if as_json else report(summary, show_all))
+
+
+@cli.command()
+@click.argument("archive")
+@click.argument("old")
+@click.argument("new")
+def rename(archive: str, old: str, new: str) -> None:
+    """Give a sample another name; needs no reference."""
+    genomsi.rename(archive, old, new)
+
+
+@cli.command()
+@click.argument("archive")
+@click.argument("samples", nargs=-1, required=True, metavar="NAME...")
+@reference_option
+@threads_option
+def remove(archive: str, samples: tuple[str, ...], **options: Any) -> None:
+    """Take samples out, with all that only they had."""
+    with progress_bar() as progress:
+        info = genomsi.remove(archive, samples, progress=progress, **options)
+    _announce(archive, info)
+
+
+@cli.command("extract-reference")
+@click.argument("archive")
+@click.option("-o", "--output", required=True, metavar="FILE", help="The FASTA file to write; .gz gives BGZF.")
+@threads_option
+@force_option
+def extract_reference(archive: str, output: str, **options: Any) -> None:
+    """Write the embedded reference as FASTA."""
+    genomsi.extract_reference(archive, output, **options)
 
 
 @cli.command()

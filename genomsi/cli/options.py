@@ -32,7 +32,7 @@ reference_option = click.option(
     "-r",
     "--reference",
     metavar="REF",
-    help="The reference genome. Default: look beside the archive, here, and in the folders of GENOMSI_REFERENCES.",
+    help="The reference genome. Default: the embedded one, or one beside the archive, here, or in GENOMSI_REFERENCES.",
 )
 name_option = click.option(
     "--name", "names", multiple=True, metavar="NAME", help="Name a sample; give it once for each, in order."
@@ -58,3 +58,4 @@ uppercase_option = click.option("--uppercase", is_flag=True, help="Drop the case
 samples_option = click.option(
     "-s", "--sample", "samples", multiple=True, metavar="NAME", help="Only this sample; may be repeated."
 )
+embed_option = click.option("--embed-reference", is_flag=True, help="Store the reference too, so that no -r is needed.")

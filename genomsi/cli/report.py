@@ -56,7 +56,9 @@ def report(info: ArchiveInfo, show_all: bool) -> str:
         [
             f"format {info.format_version}; {headline(info)}",
             f"reference {printable(reference.file_name)}: {counted(reference.records, 'record')}, "
-            f"{counted(reference.bases, 'base')}, digest {reference.digest}",
+            f"{counted(reference.bases, 'base')}, digest {reference.digest}"
+            + ", embedded"
+            * bool(reference.embedded_bytes),
             "",
             *_sample_table(info.samples, show_all),
             "",

@@ -6,8 +6,9 @@ from genomsi.archive.entries import BlockId
 from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import ArchiveError
 from genomsi.formats.records import record_name
-from genomsi.pipeline.decoder import Decoder
+from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 from genomsi.progress import Meter
+from genomsi.workers import Workers
 
 _MOST_NAMED = 8
 
@@ -17,7 +18,7 @@ def _listed(names: list[str]) -> str:
     return shown + (f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else "")
 
 
-def _records_in(decoder: Decoder, sample: int, block: int) -> list[str]:
+def _records_in(decoder: OutlineDecoder, sample: int, block: int) -> list[str]:
     """The names of the records that have bases or a title in a block."""
     blocks, outline = decoder.reader.samples[sample].blocks, decoder.outline(BlockId(sample, block))
     titles = outline.titles.split(b"\n")[:-1]
@@ -27,7 +28,7 @@ def _records_in(decoder: Decoder, sample: int, block: int) -> list[str]:
     return list(map(record_name, titles))
 
 
-def _damage_to(decoder: Decoder, sample: int) -> str | None:
+def _damage_to(decoder: OutlineDecoder, sample: int) -> str | None:
     entry = decoder.reader.samples[sample]
     damaged = [block.block for block in decoder.blocks_of(sample) if not decoder.reader.block_is_intact(block)]
     if not damaged:
@@ -49,11 +50,20 @@ def _damaged(reader: ArchiveReader, problems: list[str], sound: list[str]) -> Ar
     return ArchiveError(f"{reader.label}: {'; '.join(problems)}{advice}")
 
 
-def require_intact(decoder: Decoder, chosen: list[int] | None = None) -> None:
+def read_whole_index(reader: ArchiveReader) -> None:
+    """Make the reader's `damage` complete, that to an embedded reference included."""
+    reader.samples.read_all()
+    if reader.embedded:
+        from genomsi.format2.reference import EmbeddedReference
+
+        EmbeddedReference(reader, Workers(1)).test_checksums()
+
+
+def require_intact(decoder: OutlineDecoder, chosen: list[int] | None = None) -> None:
     """Test the checksums of the chosen samples, or of the whole file, before any long work."""
     reader = decoder.reader
     if chosen is None:
-        reader.samples.read_all()
+        read_whole_index(reader)
     problems = list(reader.damage) if chosen is None else []
     samples = range(len(reader.samples)) if chosen is None else chosen
     problems += filter(None, (_damage_to(decoder, sample) for sample in samples))

@@ -76,8 +76,8 @@ def add_samples(samples: list[NewSample], writer: ArchiveWriter, label: str, job
 
 
 @contextlib.contextmanager
-def locked(path: str) -> Iterator[IO[bytes]]:
-    """The archive, once no other append holds it. Each append replaces the file, so the lock must be on the latest."""
+def locked(path: str, action: str) -> Iterator[IO[bytes]]:
+    """The archive, once no other command holds it. Each replaces the file, so the lock must be on the latest."""
     while True:
         with contextlib.ExitStack() as stack:
             try:
@@ -85,7 +85,7 @@ def locked(path: str) -> Iterator[IO[bytes]]:
                 fcntl.flock(file, fcntl.LOCK_EX)
                 is_latest = os.path.samestat(os.fstat(file.fileno()), os.stat(path))
             except OSError as error:
-                raise OutputError(f"cannot append to {path}: {error.strerror}") from error
+                raise OutputError(f"cannot {action} {path}: {error.strerror}") from error
             if is_latest:
                 yield file
                 return
@@ -141,4 +141,15 @@ def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str
             decoder = Decoder(reader, job.reference, job.workers)
             require_intact(decoder)
             recode(decoder, range(len(reader.samples)), encoder, meter)
+    _verify_written(encoder, 0, job)
+
+
+def keep_only(kept: list[int], reader: ArchiveReader, writer: ArchiveWriter, job: Job) -> None:
+    decoder, encoder = (
+        Decoder(reader, job.reference, job.workers),
+        Encoder(writer, reader.label, job.reference, job.workers),
+    )
+    require_intact(decoder)
+    job.reference.check()
+    recode(decoder, kept, encoder, Meter(job.progress, "recoding", sum(reader.samples[number].size for number in kept)))
     _verify_written(encoder, 0, job)

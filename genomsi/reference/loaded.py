@@ -10,14 +10,14 @@ import xxhash
 
 from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
 from genomsi.archive.entries import LISTED_RECORDS, Identity
-from genomsi.arrays import Ints
+from genomsi.arrays import Ints, Rows
 from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, counted
 from genomsi.formats.changes import WatchedFile, file_stamp
 from genomsi.formats.records import record_name
 from genomsi.frozen.sequence.source import Source, lay_out
 from genomsi.outputs import Outputs
 from genomsi.progress import Progress
-from genomsi.reference.parsed import parse_reference
+from genomsi.reference.parsed import Arrays, parse_reference
 from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_digest, write_prepared
 from genomsi.workers import Workers
 
@@ -30,19 +30,23 @@ class LoadedReference:
     def __init__(
         self, path: str, workers: Workers, progress: Progress | None = None, use_prepared: bool = True
     ) -> None:
-        self.path, self._lock = path, threading.RLock()
-        self._file = WatchedFile(path)
-        self._prepared: Prepared | None = None
-        self._index: SeedIndex | None = None
+        self.path, self._file, prepared = path, WatchedFile(path), None
         if use_prepared and os.path.exists(path + SUFFIX) and os.path.isfile(path):
             try:
-                self._prepared = Prepared(path)
+                prepared = Prepared(path)
             except UnusableError as problem:
                 self._warn(problem)
-        self.arrays = self._prepared.arrays if self._prepared else parse_reference(path, workers, progress)
-        places = lay_out(self.arrays.lengths)
-        self.size, self.starts = int(places[-1]), places[:-1]
+        self._adopt(path, prepared.arrays if prepared else parse_reference(path, workers, progress), prepared)
         self.require_unchanged()
+
+    def _adopt(self, path: str, arrays: Arrays, prepared: Prepared | None = None) -> None:
+        self.path, self.arrays, self._prepared, self._lock = path, arrays, prepared, threading.RLock()
+        self._index: SeedIndex | None = None
+        places = lay_out(arrays.lengths)
+        self.size, self.starts = int(places[-1]), places[:-1]
+
+    def load_around(self, segments: Rows) -> None:
+        """Have at hand the bases that these segments copy, and their neighbours. From a file, all are."""
 
     def require_unchanged(self) -> None:
         """Refuse to go on if the file is no longer what was loaded."""

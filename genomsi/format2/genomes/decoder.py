@@ -93,6 +93,7 @@ class GenomeDecoder:
         reading, (streams, relatives) = self._reading, self.open(key, BODY_PART)
         heir = Inheritance.of(relatives, inherited)
         plan = self._decode_plan(key, streams, relatives, heir.guide, heir.trainer)
+        reading.reference.load_around(plan.segments)
         sources = Sources(reading.reference.arrays.planes, reading.pool.with_copied(plan.segments))
         members = member_numbers(list(map(self._block, relatives.blocks))) if relatives.sharing == Sharing.PANEL else []
         kin = Kin(relatives, heir.donors, members, heir.weights, sources, reading.reference.size)

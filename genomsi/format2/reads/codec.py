@@ -64,6 +64,7 @@ class ReadDecoder(Outlines):
         bases, (_, slot_start, slot_stop) = self._reader.entry(key).bases, self.own_pool(key)
         streams, head, segments = self.read(key)
         edit_weights, quality_model = _starting_models(inherited[0] if inherited else None, reference.size)
+        reference.load_around(segments)
         sources = Sources(reference.arrays.planes, new_planes(slot_stop + GUARD))
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         sources.reference.take(segments["start"] >> 5, mode="clip")  # into the cache, with many loads under way at once

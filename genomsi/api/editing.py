@@ -1,0 +1,77 @@
+"""Renaming and removing the samples of an archive."""
+
+import dataclasses
+from collections.abc import Iterable
+
+from genomsi.api.reference import Reference, reference_for
+from genomsi.api.samples import require_distinct, require_fit_name
+from genomsi.api.store import replacing
+from genomsi.archive.entries import BlockId, Identity, sample_name
+from genomsi.archive.reader import ArchiveReader
+from genomsi.archive.summary import ArchiveInfo, summarise
+from genomsi.archive.writer import ArchiveWriter
+from genomsi.errors import GenomsiError, InputError
+from genomsi.formats.inputs import PathLike
+from genomsi.frozen.streams import PARTS
+from genomsi.pipeline.checking import require_intact
+from genomsi.pipeline.decoder import OutlineDecoder
+from genomsi.pipeline.writing import Job, keep_only
+from genomsi.progress import Progress
+from genomsi.workers import Workers
+
+
+def _is_taken_from(identity: Identity, reader: ArchiveReader, sample: int) -> bool:
+    """Whether the embedded reference is this sample, or its first genome."""
+    return bool(reader.embedded) and identity.file_name == reader.samples[sample].file_name
+
+
+def rename(archive: PathLike, old: str, new: str) -> ArchiveInfo:
+    """Give a sample another name; its file keeps its suffix. This needs no reference, and keeps the format."""
+    with replacing(archive, "rename") as (reader, _, file):
+        require_intact(OutlineDecoder(reader))
+        number, samples, identity = reader.find(old), list(reader.samples), reader.identity
+        file_name = new + samples[number].file_name.removeprefix(samples[number].name)
+        require_fit_name(new, file_name, f"sample {old!r}")
+        if sample_name(file_name) != new:
+            raise InputError(f"sample {old!r} cannot be named {new!r}: its file has no suffix, and this ends like one")
+        if _is_taken_from(identity, reader, number):
+            identity = dataclasses.replace(identity, file_name=file_name)
+        samples[number] = dataclasses.replace(samples[number], file_name=file_name)
+        require_distinct((sample.file_name, reader.label) for sample in samples)
+        writer = ArchiveWriter.create(file, identity, reader.version, reader.embedded_bytes())
+        blocks = [[BlockId(rank, block) for block in range(len(each.blocks))] for rank, each in enumerate(samples)]
+        for sample, own in zip(samples, blocks, strict=True):
+            for block in own:
+                writer.add_block(reader.entry(block), reader.streams(block, *PARTS))
+            writer.end_sample(dataclasses.replace(sample))
+        writer.flush()
+        copy = ArchiveReader(file, reader.label)
+        is_same = list(copy.samples) == samples and copy.embedded_bytes() == reader.embedded_bytes()
+        if not is_same or any(copy.streams(b, *PARTS) != reader.streams(b, *PARTS) for own in blocks for b in own):
+            raise GenomsiError("the renamed copy differs from the archive, which was left as it is")
+        return summarise(copy)
+
+
+def remove(
+    archive: PathLike,
+    samples: str | Iterable[str],
+    *,
+    reference: Reference | PathLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> ArchiveInfo:
+    """Take samples out. The others are coded again without them, in the newest format, and verified."""
+    with replacing(archive, "remove") as (reader, _, file), Workers(threads) as workers:
+        removed = {reader.find(name) for name in ([samples] if isinstance(samples, str) else samples)}
+        kept = [number for number in range(len(reader.samples)) if number not in removed]
+        if not removed or not kept:
+            raise InputError(f"name some, but not all, of the samples of {reader.label}")
+        for number in removed:
+            if _is_taken_from(reader.identity, reader, number):
+                raise InputError(
+                    f"sample {reader.samples[number].name!r} is also the embedded reference, so its bases would stay; "
+                    "restore the other samples and compress them anew"
+                )
+        job = Job(reference_for(reader, reference, workers, progress), workers, True, progress)
+        keep_only(kept, reader, ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes()), job)
+        return summarise(ArchiveReader(file, reader.label))

@@ -1,0 +1,80 @@
+"""References that travel with their archive."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from genomsi.api.samples import KindName, kind_of
+from genomsi.archive.entries import Kind
+from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
+from genomsi.archive.reader import ArchiveReader
+from genomsi.errors import GenomsiError, InputError
+from genomsi.format2.reference import EmbeddedReference
+from genomsi.formats.inputs import PathLike, open_text
+from genomsi.formats.records import wrapped
+from genomsi.formats.sinks import write_text
+from genomsi.frozen.block_streams import NO_INTS
+from genomsi.frozen.sequence.residues import Marks, unpack
+from genomsi.outputs import Outputs
+from genomsi.reference.first_genome import copy_first_genome
+from genomsi.reference.loaded import LoadedReference
+from genomsi.workers import Workers
+
+_LINE_WIDTH = 60
+_STEP = _LINE_WIDTH << 16
+
+
+@contextlib.contextmanager
+def first_genome(files: list[tuple[str, str]], kind: KindName | None) -> Iterator[str]:
+    """A temporary FASTA file with the first genome among these samples, each a path and a file name."""
+    for path, file_name in files:
+        if not os.path.isfile(path):
+            raise InputError(f"without -r the first genome is the reference, which {path} cannot be, as it is a pipe")
+        with open_text(path) as text, tempfile.TemporaryDirectory() as folder:
+            if kind_of(text, kind) == Kind.GENOME and text.first_line():
+                with open(copy := os.path.join(folder, file_name), "wb") as file:
+                    copy_first_genome(text, file)
+                yield copy
+                return
+    raise InputError("reads need a reference: give an assembly of the same species with -r, or as the first sample")
+
+
+def require_faithful(reader: ArchiveReader, original: LoadedReference, workers: Workers) -> None:
+    embedded = EmbeddedReference(reader, workers)
+    embedded.check("planes")
+    embedded.check("mask")
+    pairs: Iterable[tuple[Any, Any]] = zip(embedded.arrays, original.arrays, strict=True)
+    if not all(np.array_equal(*pair) for pair in pairs):
+        raise GenomsiError("the embedded reference did not decode to its input, so the archive was not kept")
+
+
+def _fasta_text(reference: LoadedReference) -> Iterator[bytes]:
+    reference.check()
+    arrays, mask = reference.arrays, reference.mask
+    titles, symbol_starts = arrays.titles.tobytes().split(b"\n"), arrays.symbols["start"].copy()
+    for record in np.argsort(arrays.file_order):
+        yield b">%b\n" % titles[arrays.file_order[record]]
+        first, end = int(reference.starts[record]), int(reference.starts[record] + arrays.lengths[record])
+        for start in range(first, end, _STEP):
+            stop = min(start + _STEP, end)
+            symbols = arrays.symbols[max(symbol_starts.searchsorted(start) - 1, 0) : symbol_starts.searchsorted(stop)]
+            toggles = mask[mask.searchsorted(start) // 2 * 2 : mask.searchsorted(stop)]
+            residues = unpack(arrays.planes, Marks(symbols, toggles, NO_INTS), start, stop - start)
+            yield wrapped(residues[: stop - start].tobytes(), _LINE_WIDTH)
+
+
+def extract_reference(
+    archive: ArchiveLike, output: PathLike, *, threads: int | None = None, force: bool = False
+) -> None:
+    """Write an archive's embedded reference as FASTA of 60 columns, with its titles, order, symbols and case."""
+    target = os.fspath(output)
+    outputs = Outputs([target], [archive_path(archive)], force)
+    with outputs, open_archive(archive) as reader, Workers(threads) as workers:
+        if not reader.embedded:
+            raise InputError(f"{reader.label} has no embedded reference; 'genomsi merge --embed-reference' adds one")
+        with outputs.open(target) as file:
+            write_text(file, target, _fasta_text(EmbeddedReference(reader, workers)), workers)
