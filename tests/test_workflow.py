@@ -161,7 +161,10 @@ def test_a_forgotten_reference_is_not_taken_from_the_example(folder):
 IMPORTER = """
 module genomsi:
     snakefile: %r
-    config: {"reference": "reference.fa", "samples": "sheet.csv", "results": "lab's store", "vcf": "records"}
+    config: {
+        "reference": "reference.fa", "samples": "sheet.csv", "results": "lab's store",
+        "vcf": "records", "embed_reference": "true",
+    }
 
 use rule * from genomsi as genomsi_*
 
@@ -188,6 +191,8 @@ def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
     names = ["assembly", *(f"s{number}" for number in range(17))]
     assert restored(results / "cohort.msi", folder) == [(f"{name}.fa", GENOME) for name in names]
     assert [row["sample"] for row in summary(results)] == names
+    with open_archive(str(results / "cohort.msi")) as reader:
+        assert reader.embedded
     assert (results / "logs/assembly.changed.log").exists()
     assert b"FORMAT\tassembly:chr\ts0:chr\t" in gzip.decompress((results / "cohort.vcf.gz").read_bytes())
 

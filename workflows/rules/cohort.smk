@@ -15,6 +15,7 @@ rule merge:
         files=[[name, path] for name, path in FILES.items()],
         parts=PARTS,
         loose=list(LOOSE),
+        embed_reference=config["embed_reference"] in (True, "true"),
         cohort=lambda wildcards: located(PREVIOUS_COHORT),
         ledger=lambda wildcards: located(LEDGER),
     threads: config["threads"]

@@ -17,6 +17,10 @@ properties:
     type: string
     pattern: '^[^-#"\s{}][^{}\t\r\n]*$'
     default: results
+  embed_reference:
+    description: Store the reference in the cohort. Snakemake's --config passes true and false on as text.
+    enum: [true, false, "true", "false"]
+    default: false
   vcf:
     description: Also write cohort.vcf.gz, with a column for each of these.
     enum: [samples, records]

@@ -49,19 +49,20 @@ def appended_so_far(cohort: Path, ledger: Path, now: dict[str, Any]) -> int | No
 def update(job: Any) -> None:
     cohort, ledger = Path(job.params.cohort), Path(job.params.ledger)
     archives, loose = list(job.input.archives), list(zip(job.params.loose, job.input.loose, strict=True))
+    options = ["--embed-reference"] if job.params.embed_reference else []
     now = {
         "files": job.params.files,
         "parts": job.params.parts,
-        "merged": [stamp(path) for path in archives],
+        "merged": [options, *map(stamp, archives)],
         "appended": [[name, *stamp(path)] for name, path in loose],
     }
     if (done := appended_so_far(cohort, ledger, now)) is None:
         cohort.parent.mkdir(exist_ok=True)
         cohort.unlink(missing_ok=True)
-        if len(archives) == 1:
+        if len(archives) == 1 and not options:
             shutil.copyfile(archives[0], cohort)
         else:
-            run(job, ["merge", "-o", cohort], [f'"{path}"' for path in archives])
+            run(job, ["merge", *options, "-o", cohort], [f'"{path}"' for path in archives])
     if new := loose[done:]:
         start = "the parts" if done is None else "the previous cohort"
         print(f"appending {len(new)} of {len(job.params.files)} samples to {start}", file=sys.stderr)
