@@ -2,6 +2,8 @@
 
 import collections
 import contextlib
+import ctypes
+import functools
 import io
 import os
 import secrets
@@ -19,6 +21,8 @@ from genomsi.permissions import copy_permissions
 
 _STANDARD_OUTPUT = 1
 _MOST_LINKS = 40  # in a row, as in Linux
+
+_WORTH_RESERVING, _KEEP_SIZE = 1 << 20, 1
 
 
 @contextlib.contextmanager
@@ -193,6 +197,17 @@ class Outputs:
                 copy_permissions(target, replaced, file.fileno())
             if self._durable:
                 os.fsync(file.fileno())
+
+
+def reserve(file: IO[bytes], size: int) -> None:
+    """Set room aside at once, which speeds writing up. Where a file system cannot, `posix_fallocate` would write it."""
+    if sys.platform == "linux" and size >= _WORTH_RESERVING:
+        _c_library().fallocate(file.fileno(), _KEEP_SIZE, ctypes.c_int64(0), ctypes.c_int64(size))
+
+
+@functools.cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 @contextlib.contextmanager

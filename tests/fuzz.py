@@ -18,7 +18,7 @@ from pathlib import Path
 import genomsi
 from genomsi.archive.entries import Kind
 from tests.forge import Forgery
-from tests.golden_inputs import GOLDEN, small_blocks
+from tests.golden_inputs import GOLDEN, inputs, inputs_of_format_2, small_blocks, write
 
 _PIECES = [b"\n", b"\r", b"\r\n", b" ", b">", b"@", b"+", b"\n+\n", b";", b"#", b"N" * 30, b"\xef\xbb\xbf", b"\0", b"u"]
 
@@ -37,10 +37,13 @@ def mangled(data, rng, pieces=(b"\0", b"\xff" * 8)):
 class Fuzzer:
     def __init__(self, folder):
         self.folder, self.reference = folder, genomsi.Reference(GOLDEN / "v1/reference.fa.gz")
-        self.forgeries = [Forgery(archive) for archive in sorted(GOLDEN.glob("v1/*.msi"))]
-        self.texts = {}
-        for archive in sorted(GOLDEN.glob("v1/*.msi")):
-            self.texts |= self._restore(archive)
+        reference, archives = inputs()
+        newer = {name: each for name, each in inputs_of_format_2().items() if name != "pages"}
+        with warnings.catch_warnings(action="ignore"):
+            write(folder / "v2", reference, {"genomes": archives["genomes"], "whole": archives["whole"], **newer})
+        archives = sorted(GOLDEN.glob("v1/*.msi")) + sorted(folder.glob("v2/*.msi"))
+        self.forgeries = list(map(Forgery, archives))
+        self.texts = sorted({item for archive in archives for item in self._restore(archive).items()})
 
     def _restore(self, archive):
         shutil.rmtree(self.folder / "out", ignore_errors=True)
@@ -49,7 +52,7 @@ class Fuzzer:
 
     def reader(self, rng):
         """Returns whether the text was accepted."""
-        text, path = mangled(rng.choice(list(self.texts.values()))[:6_000], rng, _PIECES), self.folder / "in.fa"
+        text, path = mangled(rng.choice(self.texts)[1][:6_000], rng, _PIECES), self.folder / "in.fa"
         path.write_bytes(text)
         try:
             with small_blocks(rng.choice((100, 1_000, 100_000))):
@@ -96,7 +99,7 @@ class Fuzzer:
             restored = self._restore(archive)
         except genomsi.GenomsiError:
             return False
-        assert restored.items() <= self.texts.items()
+        assert restored.items() <= set(self.texts)
         return True
 
     def run(self, seed):

@@ -129,7 +129,8 @@ def outbreak(genome):
             strain,
         )
         files[f"case{number}.fa"] = fasta(forms[number % 6], 70)
-    files["indel.fa"] = fasta(clades[2][:6_000] + clades[2][6_002:], 70)
+    rows = [clades[2][:7_000] + b"N" * length + clades[2][7_000 + length :] for length in (200, 200, 207, 200, 500)]
+    files["amplicons.fa"] = fasta({f"a{n}": row for n, row in enumerate([*rows, rows[0][:6_000] + rows[0][6_002:]])})
     parts = [clade[at : at + 1_500] for at in (0, 6_000, 3_000) for clade in (clades[0], clades[1], clades[0])]
     files["parts.fa"] = fasta({f"part{n}": part for n, part in enumerate(parts)})
     return files
@@ -143,12 +144,13 @@ def alignments(genome):
         rows[f"row{number}"] = b"---".join(shifted[at : at + 100] for at in range(0, 700, 100))
     others = {f"other{n}": mutated(genome[n * 900 :][:600], seed=n, rate=0.03) for n in range(1, 20)}
     noisy = {}
-    for number in range(8):
+    for number in range(12):
         residues = bytearray(genome[:1_500])
         for at in [*range(0, 1_500, 15), *rng.sample(range(1_500), 330)]:
             residues[at] = rng.choice(b"RYKMSW") if at % 15 else ord("R")
         noisy[f"noisy{number}"] = bytes(residues)
-    return {"aligned.fa": fasta(rows), "repeated.fa": fasta({"a": row, **others, "b": row}), "noisy.fa": fasta(noisy)}
+    records = {"aligned": rows, "repeated": {"a": row, **others, "b": row}, "noisy": noisy}
+    return {f"{name}.fa": fasta(each) for name, each in records.items()}
 
 
 def inputs_of_format_2():
@@ -156,9 +158,11 @@ def inputs_of_format_2():
     genome, title = real_bases("COL.fa", 0, 16_000), "\ufeff>\u00e9\nACGT\n"
     pages = [{f"page{n}.fa": fasta(mutated(genome[:300], seed=n) + bases(40 * (n % 3), n))} for n in range(9)]
     pages[1] |= {"little.fa": title.encode("utf-16-le"), "big.fa": title.encode("utf-16-be")}
+    ambiguous = {f"u{n}": genome[:n] + b"R" + genome[n + 1 : 300] for n in range(0, 300, 7)}  # none is seen again
     return {
         "outbreak": (limits.BLOCK_BYTES, outbreak(genome[:8_800])),
         "alignments": (limits.BLOCK_BYTES, alignments(genome)),
+        "ambiguous": (limits.BLOCK_BYTES, {"ambiguous.fa": fasta(ambiguous)}),
         "run": (6_000, run_files(genome)),
         "pages": (limits.BLOCK_BYTES, pages),
     }

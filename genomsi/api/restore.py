@@ -18,7 +18,7 @@ from genomsi.errors import GenomsiWarning, InputError
 from genomsi.formats import utf16
 from genomsi.formats.inputs import PathLike, require_one_pipe
 from genomsi.formats.sinks import write_text
-from genomsi.outputs import Outputs, made_directory
+from genomsi.outputs import Outputs, made_directory, reserve
 from genomsi.pipeline.checking import read_whole_index, require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder
 from genomsi.progress import Meter, Progress
@@ -92,16 +92,18 @@ def decompress(
         writes: collections.deque[Future[None]] = collections.deque()
         stack.callback(lambda: wait(writes))  # before unfinished files are removed
 
-        def write(path: str, texts: Iterable[Bytes | bytes]) -> None:
+        def write(path: str, size: int, texts: Iterable[Bytes | bytes]) -> None:
             with outputs.open(path) as file:
+                if as_directory:
+                    reserve(file, size)
                 write_text(file, "" if as_directory else path, texts, workers)
 
         for (sample, blocks), path in zip(decoder.texts(chosen, uppercase), paths, strict=True):
             texts = _as_saved(reader, sample, _metered(blocks, meter))
             if as_directory and len(reader.samples[sample].blocks) == 1:  # writing takes longer than decoding
-                writes.append(workers.submit(write, path, list(texts)))
+                writes.append(workers.submit(write, path, reader.samples[sample].size, list(texts)))
             else:
-                write(path, texts)
+                write(path, reader.samples[sample].size, texts)
             while len(writes) >= workers.window:
                 writes.popleft().result()
         while writes:

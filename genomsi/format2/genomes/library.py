@@ -37,7 +37,7 @@ _LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
 # Depths at which a block has much to share with itself, and at which it is too many genomes for one member of a panel.
-_REPETITIVE, _MANY_GENOMES = 1.2, 2.5
+_REPETITIVE, _MANY_GENOMES = 1.8, 2.5
 _NO_MOSAIC = np.empty(0, STRETCH)
 
 
