@@ -158,7 +158,8 @@ def inputs_of_format_2():
     genome, title = real_bases("COL.fa", 0, 16_000), "\ufeff>\u00e9\nACGT\n"
     pages = [{f"page{n}.fa": fasta(mutated(genome[:300], seed=n) + bases(40 * (n % 3), n))} for n in range(9)]
     pages[1] |= {"little.fa": title.encode("utf-16-le"), "big.fa": title.encode("utf-16-be")}
-    ambiguous = {f"u{n}": genome[:n] + b"R" + genome[n + 1 : 300] for n in range(0, 300, 7)}  # none is seen again
+    places = [*range(0, 300, 7), 0]  # too few recur for a catalogue to pay
+    ambiguous = {f"u{n}": genome[:at] + b"R" + genome[at + 1 : 300] for n, at in enumerate(places)}
     return {
         "outbreak": (limits.BLOCK_BYTES, outbreak(genome[:8_800])),
         "alignments": (limits.BLOCK_BYTES, alignments(genome)),

@@ -24,7 +24,7 @@ from genomsi.format2.genomes.relatives import MOST_RELATIVES, Relatives, Sharing
 from genomsi.format2.genomes.search import BIT, Mosaic, find_mosaic
 from genomsi.frozen.sequence.script import POOL, REFERENCE, Script
 
-_ANCESTRY_MICROSECONDS = 700_000
+_ANCESTRY_MICROSECONDS = 500_000
 # Where a lone genome itself takes long, the budget is that of so many genomes, of at most so many blocks.
 _ANCESTRY_GENOMES, _ANCESTRY_BLOCKS = 8, 8
 _MOST_BYTES = 640 << 20  # and so many for each base of the reference:
@@ -33,6 +33,7 @@ _MOST_BLOCKS = 16_384
 _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
+_FIRST_TRAINERS = 12
 _LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
@@ -195,6 +196,10 @@ class Library:
             (each for each in self._trainers[::-1] if each[0] < number - 1 or each[1].sample != block.sample), None
         )
 
+    def _trainer_share(self, sharing: Sharing) -> float:
+        """Of the budget. Every later block pays for a trainer's ancestry, but mosaics may begin late and must learn."""
+        return 0.5 if sharing == Sharing.CLOSE_MOSAIC and self._trained[sharing] < _FIRST_TRAINERS else 0.2
+
     def _enter(self, script: Script) -> Donor:
         if self._count == len(self._scripts):
             self._scripts, self._prices = np.tile(self._scripts, 2), np.append(self._prices, 0 * self._prices)
@@ -238,7 +243,7 @@ class Library:
             self._held[places[0]].number if places else None,
             trainer[0] if trainer else None,
             is_donor=spent + time <= self._budget,
-            is_trainer=is_due and 2 * spent <= self._budget,
+            is_trainer=is_due and spent <= self._trainer_share(sharing) * self._budget,
         )
         stretches = _NO_MOSAIC
         if mosaic and sharing != Sharing.PANEL:

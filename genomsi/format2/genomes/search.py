@@ -17,7 +17,7 @@ _DROP_COSTS = np.array([2, 5, 7, 8, 9, 9, 9, 9]) * BIT  # by age
 _BESIDE_COST = 2 * BIT
 _PATIENCE = 20 * BIT  # how far a source may fall behind while it is followed backwards
 _MOST_ACTIVE, _SEATS = 24, 1024
-_VICINITY = 32  # of a break, in edits: only there are other sources looked for
+_VICINITY = 20  # of a break, in edits: only there are other sources looked for
 
 # A source that is being followed. The cheapest mosaic that ends in it costs `cost`, and enters it at edit `entered`.
 _ACTIVE = int_fields("block", "source", "cursor", "stop", "cost", "entered")
