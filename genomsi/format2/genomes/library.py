@@ -34,6 +34,7 @@ _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
 _FIRST_TRAINERS = 12
+_FOUNDER_SHARE = 0.35  # of the budget, for a block with many new edits: its own relatives are still to come
 _LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
@@ -70,6 +71,10 @@ def _decoding_time(script: Script, sharing: Sharing, new_edits: int, offered_edi
     walked = 0 if sharing == Sharing.CLOSE_MOSAIC else int(script.segments["span"].sum())
     of_panel = offered_edits // 80 + len(script.edits) // 4 if sharing == Sharing.PANEL else 0
     return 600 + len(script.segments) + len(script.edits) // 50 + new_edits // 3 + walked // 5000 + of_panel
+
+
+def _is_close(searched: Donor) -> bool:
+    return bool(searched.new_edits * _BASES_PER_SCATTERED_EDIT < searched.script.segments["span"].sum())
 
 
 class Library:
@@ -118,16 +123,18 @@ class Library:
     def _time(self, ancestry: Iterable[int]) -> int:
         return sum(map(self._times.__getitem__, ancestry))
 
-    def _affordable(self, places: list[int], known: frozenset[int]) -> tuple[list[int], frozenset[int]]:
+    def _affordable(
+        self, places: list[int], known: frozenset[int], share: float = 1
+    ) -> tuple[list[int], frozenset[int]]:
         """As many of these blocks as the budget allows, the first preferred, and their ancestry."""
         places = places[:MOST_RELATIVES]
         whole = self._ancestry((self._held[place].number for place in places), known)
-        if self._time(whole) <= self._budget:
+        if self._time(whole) <= share * self._budget:
             return places, whole
         taken, spent = [], self._time(known)
         for place in places:
             more = self._ancestries[number] - known if (number := self._held[place].number) not in known else set()
-            if spent + (time := self._time(more)) <= self._budget:
+            if not (time := self._time(more)) or spent + time <= share * self._budget:
                 taken.append(place)
                 known, spent = known | more if more else known, spent + time
         return taken, known
@@ -157,7 +164,7 @@ class Library:
             int(self._postings.used[0]),
         )
         mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
-        taken, known = self._affordable(used := self._used(mosaic), known)
+        taken, known = self._affordable(used := self._used(mosaic), known, 1 if _is_close(own) else _FOUNDER_SHARE)
         if len(taken) < len(used):
             within = [place for place, held in self._held.items() if held.number in known]
             allowed = [*dict.fromkeys(taken + within)][:MOST_RELATIVES]
@@ -177,8 +184,7 @@ class Library:
         short = _SHORT_FOR_WHOLE_PANEL if samples <= limits.MAX_PANEL_MEMBERS else _SHORT_FOR_PART_PANEL
         if overlapping and 4 * from_itself <= inherited < short * breaks:
             return Sharing.PANEL
-        is_close = (len(script.edits) - inherited) * _BASES_PER_SCATTERED_EDIT < script.segments["span"].sum()
-        return Sharing.CLOSE_MOSAIC if is_close else Sharing.MOSAIC
+        return Sharing.CLOSE_MOSAIC if _is_close(Donor(script, mosaic.ages)) else Sharing.MOSAIC
 
     def _panel(self, ranked: list[int]) -> list[int]:
         """The first of these blocks, as many as make a panel."""
