@@ -54,8 +54,9 @@ def once_during(stage, action):
     ],
 )
 def test_compress_refuses_an_input_that_changes(lab, small_blocks, change, name, stage):
+    threads = 1 if change == "rewritten" else 2  # a worker might first read the new bytes, and rightly store those
     with pytest.raises(genomsi.InputError, match=f"{name} changed"):
-        lab.compress(TEXT, progress=once_during(stage, lambda: CHANGES[change](lab.folder / name)))
+        lab.compress(TEXT, threads=threads, progress=once_during(stage, lambda: CHANGES[change](lab.folder / name)))
     assert not list(lab.folder.glob("*.msi"))
 
 

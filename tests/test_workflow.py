@@ -159,12 +159,12 @@ def test_a_forgotten_reference_is_not_taken_from_the_example(folder):
 
 
 IMPORTER = """
+SETTINGS = {"reference": "reference.fa", "samples": "sheet.csv",
+            "results": "lab's store", "vcf": "records", "embed_reference": "true"}
+
 module genomsi:
     snakefile: %r
-    config: {
-        "reference": "reference.fa", "samples": "sheet.csv", "results": "lab's store",
-        "vcf": "records", "embed_reference": "true",
-    }
+    config: SETTINGS
 
 use rule * from genomsi as genomsi_*
 
