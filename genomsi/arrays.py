@@ -31,6 +31,12 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     return np.repeat(starts - offsets[:-1], stops - starts) + np.arange(offsets[-1])
 
 
+def copied(rows: Rows) -> Rows:
+    """Numpy copies a structured array field by field, in fifteen times as long as the same bytes."""
+    source = np.ascontiguousarray(rows).view(np.uint8)
+    return np.frombuffer(source.copy(), rows.dtype)
+
+
 _scratch = threading.local()
 
 
@@ -44,5 +50,5 @@ def scratch(*shapes: tuple[int, DTypeLike]) -> list[Rows]:
         size = int(count) * np.dtype(dtype).itemsize
         if len(buffers.get(str(number), ())) <= size:
             buffers[str(number)] = np.empty(size + size // 16 + 1, np.uint8)
-        arrays.append(buffers[str(number)][:size].view(dtype))
+        arrays.append(np.frombuffer(buffers[str(number)], dtype, int(count)))
     return arrays

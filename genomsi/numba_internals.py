@@ -5,7 +5,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import caching, compiler, config, registry, serialize, types
+from numba.core import caching, codegen, compiler, config, registry, serialize, types
 
 from genomsi import kernel_cache, progress
 
@@ -43,6 +43,22 @@ class _Cache(caching.NullCache):
         kernel_cache.active.keep(self._key_for(signature, compiled.codegen), _serialised(compiled))
 
 
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        # Numba passes an array as seven words. Once a helper is private, LLVM may drop those that it does not use.
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 class _Helper(registry.CPUDispatcher):
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         # Numba would compile the helper again for each constant that it is called with.
@@ -53,7 +69,7 @@ class _Helper(registry.CPUDispatcher):
 
 
 def lean_kernel(function: Callable[..., Any], options: dict[str, Any], key: kernel_cache.Key | None) -> Any:
-    dispatcher = registry.CPUDispatcher(function, targetoptions={**options, **_LEAN})
+    dispatcher = registry.CPUDispatcher(function, targetoptions={**options, **_LEAN}, pipeline_class=_KernelCompiler)
     if key:
         dispatcher._cache = _Cache(key)
     return dispatcher

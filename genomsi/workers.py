@@ -38,7 +38,7 @@ def pass_on(source: Future[Result], target: Future[Result]) -> Future[Result]:
 
 def _run(future: Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     try:
-        result = function(*(each.result() if isinstance(each, Future) else each for each in arguments))
+        result = function(*[each.result() if isinstance(each, Future) else each for each in arguments])
     except BaseException as error:
         future.set_exception(error)
         if not isinstance(error, Exception):  # a signal, on the caller's own thread
@@ -61,11 +61,13 @@ class Workers:
         self._process, self._lock, self._numbers = os.getpid(), threading.Lock(), itertools.count()
         self._executor = ThreadPoolExecutor(self.threads, "genomsi") if self.threads > 1 else None
         self._ready: list[tuple[int, Future[Any], Callable[..., Any], tuple[Any, ...]]] = []
+        self._running, self._is_abandoned = 0, False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._is_abandoned = True
         if self._executor:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
@@ -80,7 +82,7 @@ class Workers:
         if self._executor is None or os.getpid() != self._process:  # a forked child has none of the threads
             _run(future, function, arguments)
         else:
-            awaited = [each for each in arguments if isinstance(each, Future) and not each.done()]
+            awaited = [each for each in arguments if isinstance(each, Future)]
             self._start_after(awaited, (next(self._numbers), future, function, arguments))
         return future
 
@@ -92,13 +94,21 @@ class Workers:
                 return
         with self._lock:
             heapq.heappush(self._ready, task)
+            if self._running == self.threads:
+                return
+            self._running += 1
         with contextlib.suppress(RuntimeError):  # the work has been abandoned
-            self._executor.submit(self._run_oldest)  # type: ignore[union-attr]
+            self._executor.submit(self._run_ready)  # type: ignore[union-attr]
 
-    def _run_oldest(self) -> None:
-        with self._lock:
-            _, future, function, arguments = heapq.heappop(self._ready)
-        _run(future, function, arguments)
+    def _run_ready(self) -> None:
+        while True:
+            with self._lock:
+                if self._is_abandoned or not self._ready:
+                    self._running -= 1
+                    return
+                task = heapq.heappop(self._ready)
+            _run(*task[1:])
+            del task  # so that its arguments can go
 
     def ahead(self, items: Iterable[Item]) -> Iterator[Item]:
         """The same items, each drawn a window before it is given, so that the tasks they stand for can start."""

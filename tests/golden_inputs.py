@@ -11,6 +11,7 @@ import random
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import genomsi
 from genomsi import limits
@@ -28,16 +29,29 @@ def small_blocks(size):
         limits.BLOCK_BYTES = usual
 
 
+@contextlib.contextmanager
+def as_if_large():
+    """Let a small reference have the sparse coders of a large one."""
+    with (
+        mock.patch("genomsi.format2.genomes.sparse._SMALL_REFERENCE", 0),
+        mock.patch("genomsi.format2.reads.sparse._SMALL_REFERENCE", 0),
+    ):
+        yield
+
+
 def real_bases(name, start, stop):
     return b"".join((DATA / name).read_bytes().splitlines()[1:])[start:stop]
 
 
+def repeats():
+    return b"".join(bases(40, n) + bases(1 + n % 6, -n) * (3 + n % 11) for n in range(60))
+
+
 def inputs():
     """The reference, and for each archive its block size and samples."""
-    repeats = b"".join(bases(40, n) + bases(1 + n % 6, -n) * (3 + n % 11) for n in range(60))
     masked, genes = soft_masked(real_bases("COL.fa", 0, 16_000), seed=1), real_bases("COL.fa", 100_000, 104_000)
     twin = bases(300, seed=2)
-    records = {"masked": masked, "repeats": repeats, "twin1": twin + b"NNRY", "twin2": twin[::-1] + b"ACGT"}
+    records = {"masked": masked, "repeats": repeats(), "twin1": twin + b"NNRY", "twin2": twin[::-1] + b"ACGT"}
     strain, island = real_bases("N315.fa", 0, 9_000), bases(700, seed=3)
     mosaic = [
         strain,
@@ -45,7 +59,7 @@ def inputs():
         reverse_complement(mutated(genes[500:2_500], seed=4, rate=0.05)),
         b"N" * 100,
         mutated(masked.upper()[9_000:12_000], seed=5, rate=0.15),
-        reverse_complement(mutated(repeats, seed=7, rate=0.02)),
+        reverse_complement(mutated(repeats(), seed=7, rate=0.02)),
     ]
     odd = b"\xef\xbb\xbf; note\r\n>rna \xe9\r\n%b\r\n\r\n>\n>x\nAC-G*T \t\nnnry\f\x1a>glued\nACGT" % twin.replace(
         b"T", b"U"
@@ -153,6 +167,20 @@ def alignments(genome):
     return {f"{name}.fa": fasta(each) for name, each in records.items()}
 
 
+def sparse_files(genome):
+    """Few edits, but for a cluster. Repeats of many lengths, some of which slip."""
+    unique, cluster = mutated(genome, seed=1, rate=0.001), mutated(genome[5_000:5_040], seed=2, rate=0.2)
+    slipped = repeats().replace(bases(4, -3) * 5, bases(4, -3) * 6).replace(b"A" * 7, b"A" * 6, 2)
+    first, second = read_pairs(genome, 200, seed=3)
+    others = [mutated(genome[n * 70 :][:150], n, 0.07 * (n % 12 == 0)) for n in range(60)]
+    reads = [(b"other%d" % n, read, b"F" * len(read)) for n, read in enumerate(others)]
+    return {
+        "close.fa": fasta({"a": unique[:5_000] + cluster + unique[5_040:], "b": reverse_complement(slipped)}),
+        "R1.fq": fastq(reads[:30] + first + reads[30:]),
+        "R2.fq": fastq(second),
+    }
+
+
 def inputs_of_format_2():
     """More archives for the reference of `inputs`. One with a list of samples is appended to, item by item."""
     genome, title = real_bases("COL.fa", 0, 16_000), "\ufeff>\u00e9\nACGT\n"
@@ -165,6 +193,7 @@ def inputs_of_format_2():
         "alignments": (limits.BLOCK_BYTES, alignments(genome)),
         "ambiguous": (limits.BLOCK_BYTES, {"ambiguous.fa": fasta(ambiguous)}),
         "run": (6_000, run_files(genome)),
+        "sparse": (12_000, sparse_files(genome)),
         "pages": (limits.BLOCK_BYTES, pages),
     }
 
@@ -175,7 +204,8 @@ def write(folder, reference, archives):
     digests = {}
     for name, (block_size, batches) in archives.items():
         samples, archive = {}, folder / f"{name}.msi"
-        with tempfile.TemporaryDirectory() as scratch, small_blocks(block_size):
+        coders = as_if_large() if name == "sparse" else contextlib.nullcontext()
+        with tempfile.TemporaryDirectory() as scratch, small_blocks(block_size), coders:
             for batch in batches if isinstance(batches, list) else [batches]:
                 for file_name, text in batch.items():
                     Path(scratch, file_name).write_bytes(text)

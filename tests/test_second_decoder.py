@@ -94,7 +94,7 @@ WAYS = {
     *(f"frame {frame}" for frame in range(3)),
     *(f"{way} end of a run" for way in ("usual", "near", "other")),
     *("step 1", "step -1", "the guide's titles", "lines without a stream"),
-    *("a scattered indel", "a dropped edit", "a thinned catalogue"),
+    *("a scattered indel", "a sparse indel", "a dropped edit", "a thinned catalogue"),
 }
 
 
@@ -114,6 +114,7 @@ def test_the_pages_decode_all_of_format_2_as_it_is_written_today(tmp_path):
     )
     assert set().union(*(block.met for block in genomes)) == WAYS
     assert {name for block in genomes + reads for name, data in block.streams.items() if data} == set(STREAMS)
+    assert any(block.streams["sparse_edits"] for block in reads)
     assert {len(block.parts) for block in genomes} == {1, 3}
     for field, values in {"kind": {0, 1, 2}, "encoding": {0, 1, 2}, "is_deflated": {0, 1}}.items():
         assert {getattr(sample, field) for sample in samples} == values

@@ -11,7 +11,7 @@ from genomsi.alignment.banded import Scoring
 from genomsi.alignment.joining import add_substitutions
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.seeds import empty_index, fill_index
-from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.frozen.bits import greatest, least, low_bits
 from genomsi.frozen.sequence.planes import Planes, stranded_window
 from genomsi.frozen.sequence.residues import Packed
@@ -132,12 +132,12 @@ def carry_over(
     out, counts = Script(*scratch((query.bases, SEGMENT), (2 * query.bases, EDIT))), np.zeros(1, _COUNTS)[0]
     positions = relative.segments["position"].copy()
     _compose(_Work(counts, out, relative, positions, sources, query.planes, query.is_symbol), matches, shortest)
-    return Script(_filled(out.segments[: counts["segments"]], unaligned.segments), out.edits[: counts["edits"]].copy())
+    return Script(_filled(out.segments[: counts["segments"]], unaligned.segments), copied(out.edits[: counts["edits"]]))
 
 
 def align_through(unaligned: Script, query: Packed, relative: Script, sources: Sources, scoring: Scoring) -> Script:
     """What the query does not share with the relative stays novel."""
-    shifted = Script(relative.segments.copy(), relative.edits)
+    shifted = Script(copied(relative.segments), relative.edits)
     shifted.segments["position"] += GUARD
     shifted.segments["kind"][shifted.segments["kind"] == NOVEL] = POOL  # where its novel bases now are
     stop = GUARD + int(relative.segments["length"].sum())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.alignment.emit import shift_left
-from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields, offsets_of, scratch
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.frozen.bits import funnel, greatest, least, low_bits, popcount, reverse_bits, trailing_zeros
 from genomsi.frozen.sequence.planes import WORD, Planes, mismatches, stranded_window
 from genomsi.frozen.sequence.residues import Packed
@@ -247,4 +247,4 @@ def join_segments(script: Script, query: Packed, lengths: Ints, reference: Sourc
             query.is_symbol,
         )
     )
-    return Script(out.segments[: counts["segments"]].copy(), out.edits[: counts["edits"]].copy())
+    return Script(copied(out.segments[: counts["segments"]]), copied(out.edits[: counts["edits"]]))

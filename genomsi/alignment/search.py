@@ -13,7 +13,7 @@ from genomsi.alignment.chain import MOST_ALIGNMENTS, NODE, Chainer, chain, new_c
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
 from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, position_in, seed_hash, tag_of
-from genomsi.arrays import Ints, Row, Rows, int_fields, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch
 from genomsi.frozen.bits import greatest, least, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import Planes, copy_bases, match_length
 from genomsi.frozen.sequence.residues import Packed
@@ -203,4 +203,4 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
     out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
     search = _Search(np.zeros(1, _STATE)[0], index, source, np.empty(_BATCH * (1 + BUCKET), np.int64))
     _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
-    return Script(out.segments[: out.state["segments"]].copy(), out.edits[: out.state["edits"]].copy())
+    return Script(copied(out.segments[: out.state["segments"]]), copied(out.edits[: out.state["edits"]]))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
-from genomsi.frozen.bits import as_word, entries_matching, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.frozen.bits import as_word, entries_matching, funnel, least, popcount, prefetch, reverse_bits, shift_right
 from genomsi.frozen.sequence.planes import WORD, Planes, window
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.workers import Workers
@@ -60,12 +60,9 @@ def empty_index(positions: int) -> SeedIndex:
 def seed_hash(index: SeedIndex, planes: Planes, position: int) -> int:
     """The same for a k-mer and its reverse complement; 0 for poly-A, which is also how N is held."""
     low, high = window(planes, position)
-    back_low, back_high = (
-        shift_right(reverse_bits(low), WORD - index.k),
-        shift_right(~reverse_bits(high), WORD - index.k),
-    )
     forward = low & index.pattern | (high & index.pattern) << 32
-    backward = back_low & index.pattern | (back_high & index.pattern) << 32
+    complement = forward ^ index.pattern << 32
+    backward = reverse_bits(funnel(complement, complement, 32) << 32 - index.k)
     mixed = least(forward, backward) * _MULTIPLIER
     return (mixed ^ shift_right(mixed, 32)) * _MULTIPLIER
 

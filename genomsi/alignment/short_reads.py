@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.alignment.seeds import BUCKET, SeedIndex, bucket_of, look_up, seed_hash, tag_of
-from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.frozen.bits import as_word, funnel, greatest, least, low_bits, popcount, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import WORD, Planes, base_at, mismatches, stranded_window, window
 from genomsi.frozen.sequence.residues import Packed
@@ -181,7 +181,7 @@ def place_short_reads(
     script: Script, query: Packed, lengths: Ints, mates: Ints, source: Source, index: SeedIndex
 ) -> Script:
     """Align what it can of an unaligned script. `mates` is empty, or where each record's mate ends, stranded."""
-    segments = script.segments.copy()
+    segments = copied(script.segments)
     numbers = np.flatnonzero(
         (segments["kind"] == NOVEL) & (segments["length"] >= _SHORTEST) & (segments["length"] <= _LONGEST)
     )
@@ -197,4 +197,4 @@ def place_short_reads(
     edits, seeds, hits = scratch((reads["mismatches"].sum(), EDIT), (seed_count, _SEED), (seed_count * BUCKET, _SEED))
     _place(batch, index, reads, seeds, hits)
     count = _emit(batch, source, reads, numbers, Script(segments, edits), np.empty(_LONGEST, np.int64))
-    return Script(segments, edits[:count].copy())
+    return Script(segments, copied(edits[:count]))

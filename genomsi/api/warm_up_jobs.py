@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 import genomsi
 from genomsi.archive.versions import VERSION
 from genomsi.archive.writer import ArchiveWriter
@@ -118,6 +120,19 @@ def _store_without_aligning(folder: Path) -> None:
     genomsi.compress(blank, folder / "blank.msi", reference=_reference(folder), threads=1)
 
 
+def _code_sparse_edits(_: Path) -> None:
+    """Directly, since only a large reference leads to them."""
+    from genomsi.format2.genomes import sparse as of_genomes
+    from genomsi.format2.reads import sparse as of_reads
+    from genomsi.frozen.edits.model import new_weights
+    from genomsi.frozen.sequence.planes import new_planes
+    from genomsi.frozen.sequence.script import EDIT, SEGMENT, Script, Sources
+
+    planes, script = new_planes(0), Script(np.empty(0, SEGMENT), np.empty(0, EDIT))
+    for coder in (of_genomes, of_reads):
+        coder.encode_sparse(script, Sources(planes, planes), coder.new_sparse_weights(), new_weights())
+
+
 def _align(_: Path) -> None:
     bases = _bases(300, 0)
     for scale in (1, 1 << 10, 1 << 25):  # one for each width of lane
@@ -138,6 +153,7 @@ JOBS: dict[str, Callable[[Path], None]] = {
     f"genomes-{VERSION}": partial(_store_and_read, _genome_files, VERSION),
     "bits": _code_bits,
     "align": _align,
+    "sparse": _code_sparse_edits,
     "unaligned": _store_without_aligning,
     **{
         f"{name}-{version}": partial(_store_and_read, make_files, version)

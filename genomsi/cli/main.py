@@ -12,7 +12,6 @@ from typing import NoReturn
 
 import click
 
-from genomsi.cli.commands import cli
 from genomsi.cli.terminal import say
 from genomsi.errors import GenomsiError
 from genomsi.progress import log
@@ -38,6 +37,8 @@ def _stop(number: int, _: object) -> NoReturn:
 
 
 def run(arguments: list[str]) -> int:
+    from genomsi.cli.commands import cli  # only now, as numpy heeds the environment that it is imported in
+
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, Rows, scratch
+from genomsi.arrays import Bytes, Rows, copied, scratch
 from genomsi.errors import InputError
 from genomsi.formats.direct import DirectFile
 from genomsi.formats.inputs import TextInput, most_lines
@@ -64,7 +64,7 @@ def parse(text: Bytes, size: int) -> TextBlock:
     residues = np.empty(size + VECTOR_BYTES, np.uint8)
     lines, titles, comments = scratch((most_lines(text, size), LINES), (size + 1, np.uint8), (size + 1, np.uint8))
     counts = _parse(text, size, residues, titles, comments, lines)
-    outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), lines[: counts[3]].copy())
+    outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), copied(lines[: counts[3]]))
     return TextBlock(outline, residues[: counts[0] + VECTOR_BYTES], np.empty(0, np.uint8), size)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, Row, Rows, int_fields, scratch
+from genomsi.arrays import Bytes, Row, Rows, copied, int_fields, scratch
 from genomsi.errors import InputError
 from genomsi.formats.inputs import TextInput, most_lines
 from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, least, trailing_zeros
@@ -171,7 +171,7 @@ def _parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records:
     if (problem := _parse(text, size, at_end, most_records or size, parts, tallies)) != _WHOLE:
         raise _refusal(label, text, size, tallies, problem, lines_before)
     cut, bases, titles, comments, lines, _, _ = tallies[0].item()
-    outline = Outline(parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), parts.lines[:lines].copy())
+    outline = Outline(parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), copied(parts.lines[:lines]))
     return TextBlock(outline, residues[: bases + VECTOR_BYTES], qualities[:bases], cut)
 
 

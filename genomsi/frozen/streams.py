@@ -26,6 +26,7 @@ class Stream(enum.IntEnum):
     MOSAIC = 15
     MATES = 16
     TAGS = 17
+    SPARSE_EDITS = 18
 
 
 Streams: TypeAlias = dict[Stream, bytes]
@@ -38,6 +39,6 @@ OUTLINE_PART: Part = (
 NOVEL_PART: Part = (Stream.NOVEL, Stream.NOVEL_PLAIN)
 BODY_PART: Part = (
     Stream.SEGMENTS, Stream.EDITS, Stream.KNOWN_VARIANTS, Stream.SYMBOLS, Stream.CASE, Stream.CASE_BY_REFERENCE,
-    Stream.URACIL, Stream.QUALITIES, Stream.MOSAIC,
+    Stream.URACIL, Stream.QUALITIES, Stream.MOSAIC, Stream.SPARSE_EDITS,
 )  # fmt: skip
 PARTS = (OUTLINE_PART, NOVEL_PART, BODY_PART)

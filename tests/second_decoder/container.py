@@ -12,9 +12,10 @@ GENOME, FASTA_READS, FASTQ_READS = range(3)
 STREAMS = (
     *("titles", "lines", "segments", "edits", "novel", "known_variants", "profile", "symbols", "novel_plain", "case"),
     *("case_by_reference", "uracil", "comments", "qualities", "relatives", "mosaic", "mates", "tags"),
+    "sparse_edits",
 )
 OUTLINE, NOVEL, BODY = (0, 1, 6, 12), (4, 8), (3, 5, 7, 9, 10, 11, 13)
-PARTS = {1: (OUTLINE, NOVEL, (2, *BODY)), 2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15))}
+PARTS = {1: (OUTLINE, NOVEL, (2, *BODY)), 2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15, 18))}
 
 
 class Fields:

@@ -351,6 +351,23 @@ class Walk:
             h, streak = (4 * h + base) % 16, min(streak + 1, 3) if base == echo else 0
 
 
+class LoneEdits(Walk):
+    """format-genomes.md: a lone edit."""
+
+    def __init__(self, stream, tables):
+        super().__init__(stream, tables, b"", False)
+        self.phases, self.uses_site, self.hinted = [21845] * 3, False, False
+
+    def edit(self, x, p, size, distance, kind):
+        self.x, self.p, self.distance = x, p, distance
+        self.start_window([])
+        j = self.gated(kind, size) if size > 1 else 0
+        edit, self.was_indel = self.indel(j) if kind else self.substitution(j), kind
+        if not kind:
+            self.transitions += 2**16 * (edit.bases[0] ^ x[p + j] == 3) - self.transitions >> 3
+        return edit
+
+
 def decode_edits(stream, segments, sources, tables, qualities, has_ancestors):
     """Fills in the `edits` of the segments, their known variants included."""
     walk, count = Walk(stream, tables, qualities, has_ancestors), 0

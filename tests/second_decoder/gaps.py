@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from .coder import ONE, Decoder, N, Table, bits, clamp, require, require_rows
 from .container import Fields
-from .edits import Walk
+from .edits import LoneEdits
 from .segments import POOL
 
 
@@ -51,24 +51,21 @@ def windows(segment, p):
 
 def decode_scattered(stream, segments, sources, t, edit_tables):
     """Fills in the `edits` of the segments."""
-    walk = Walk(stream, edit_tables, b"", False)
-    walk.phases, walk.uses_site, walk.hinted = [21845] * 3, False, False
-    walk.start_window([])
-    coder, ahead, later = walk.coder, iter(segments), sum(windows(each, each.start) for each in segments)
+    lone = LoneEdits(stream, edit_tables)
+    coder, ahead, later = lone.coder, iter(segments), sum(windows(each, each.start) for each in segments)
     count, left, is_near, kind = coder.number(t.EDIT_COUNT), 0, 0, 0
     require_rows(count, len(stream))
     for i in range(count):
         is_near = coder.bit(t.IS_NEAR[is_near])
         g = coder.number(t.NEAR_GAP) if is_near else 8 + gap(coder, count - i, left + later - 8 + 2 * (count - i))
-        walk.distance = 0 if i > 0 and g == 0 else 2 ** bits(56 * max(g, 1))
+        distance = 0 if i > 0 and g == 0 else 2 ** bits(56 * max(g, 1))
         while g >= left:
             g, segment = g - left, next(ahead, None)
             require(segment, "an edit lies in a segment")
-            walk.p, left = segment.start, windows(segment, segment.start)
+            p, left = segment.start, windows(segment, segment.start)
             later -= left
-        walk.x, walk.p, walk.was_indel = sources[segment.kind], walk.p + 56 * g, kind
-        kind = coder.bit(t.IS_INDEL[2 * kind + is_near])
-        j = walk.gated(kind, min(segment.start + segment.span - walk.p, 56))
-        segment.edits.append(edit := walk.indel(j) if kind else walk.substitution(j))
-        walk.p += j + edit.removed
-        left = windows(segment, walk.p)
+        p, kind = p + 56 * g, coder.bit(t.IS_INDEL[2 * kind + is_near])
+        size = min(segment.start + segment.span - p, 56)
+        segment.edits.append(edit := lone.edit(sources[segment.kind], p, size, distance, kind))
+        p = edit.position + edit.removed
+        left = windows(segment, p)

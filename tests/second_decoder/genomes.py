@@ -11,6 +11,7 @@ from .layout import COMMENT, RESIDUES, TITLE, Row, decode_lines, line_tables, ma
 from .mosaic import Mosaic, mosaic_tables
 from .reference import planes, xxh3
 from .segments import assemble, decode_novel, decode_segments, segment_tables
+from .sparse import decode_genome_edits, genome_tables
 from .templates import Templates, place_novel, template_tables
 from .text import decode_names, trained_name_tables
 from .variants import decode_known_variants, make_panel, sharing, variant_tables
@@ -28,6 +29,7 @@ def starting_tables(block):
         variants=variant_tables(),
         edits=edit_tables(0),
         scattered=scattered_tables(),
+        sparse=genome_tables(),
         mosaic=mosaic_tables(),
         symbols=symbol_tables(),
     )
@@ -76,7 +78,11 @@ def decode_with_panel(block, sources, reference_size):
     if m:
         asked = sharing(block.segments, reference_size)
         decode_known_variants(streams["known_variants"], asked, panel, m, tables.variants)
-    decode_edits(streams["edits"], block.segments, sources, tables.edits, b"", m > 0)
+    if block.sharing == NONE and streams["sparse_edits"]:
+        decode_genome_edits(streams["sparse_edits"], block.segments, sources, tables.sparse, tables.edits)
+        block.met |= {"a sparse indel" for each in block.segments for edit in each.edits if edit.is_indel}
+    else:
+        decode_edits(streams["edits"], block.segments, sources, tables.edits, b"", m > 0)
     ages = {(key, edit): min(carriers.bit_count(), 7) for key, edit, carriers in panel}
     for segment in block.segments:
         keys = [None, *(edit.key(segment.kind) for edit in segment.edits)]

@@ -15,7 +15,7 @@ RUN_CLASSES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 
 class Calls:
     def __init__(self, bases, segments, symbols):
-        self.base = [*bases, 0, 0]
+        self.base = [*bases, 0, 0, 0]
         self.state, self.reverse = [0] * len(self.base), [0] * len(self.base)
         for s in segments:
             self.state[s.position : s.position + s.length] = [4 * (s.kind > POOL)] * s.length
@@ -43,27 +43,45 @@ class Binned:
         self.values = values
         self.STRETCH = Table(384, 16), Table(68, 2, -2), Table(1536, 16)
         self.CYCLE, self.BASES, self.STATES = Table(384, 64), Table(256, 16), Table(1024, 2, -3)
-        self.RECENT, self.COUNT, self.LEFT = Table(256, 16), Table(1536, 16), Table(17)
+        self.RECENT, self.COUNT, self.LEFT = (
+            Table(256, 16),
+            Table(1536, 16),
+            Table(5, 1, lambda i: (0, 12, 3, 2, 1.5)[i]),
+        )
+        self.HALF = Table(68, 2), Table(768, 32), Table(384, 16)
         self.BIN = Table(256), Table(1024, 8), Table(4096, 8), Table(1536, 16), Table(3072, 32)
 
     def decode(self, coder, reads, calls):
         debt, state = 0, calls.state
         for parity, start, stop in reads:
-            p, run = start, 4
+            p, run = start, 1
             recent = count = left = last_bin = earlier = 0
             while p < stop:
                 i = p - start
                 c, g = 192 * parity + cycle(i), 8 * min(half(count), 11) + min(i >> 5, 7)
                 k = 16 * g + bisect_right(RUN_CLASSES, run)
-                if run >= 4 and left == 0:
+                if run > 0 and left == 0:
                     size = min(stop - p, 16)
                     rows = c, 4 * size + min(sum(map(bool, state[p : p + size])), 3), k
                     if not coder.bit(*(table[row] for table, row in zip(self.STRETCH, rows, strict=True))):
                         yield from self.values[:1] * size
                         p, run, recent = p + size, run + size, 0
                         continue
-                    left = size
-                x = sum(calls.base[max(p - 2 + j, 0)] << 6 - 2 * j for j in range(4))
+                    while size > 4:
+                        h, small = size // 2, size <= 8
+                        rows = (
+                            4 * size + any(state[p : p + h]) + 2 * any(state[p + h : p + size]),
+                            2 * (192 * parity + cycle(p - start)) + small,
+                            2 * (16 * min(half(count), 11) + bisect_right(RUN_CLASSES, run)) + small,
+                        )
+                        if coder.bit(*(table[row] for table, row in zip(self.HALF, rows, strict=True))):
+                            yield from self.values[:1] * h
+                            p, run, size = p + h, run + h, size - h
+                        else:
+                            size = h
+                    left, i = size, p - start
+                    c = 192 * parity + cycle(i)
+                x = sum(calls.base[max(p - 2, 0) + j] << 6 - 2 * j for j in range(4))
                 weights = (
                     self.CYCLE[c],
                     self.BASES[x],

@@ -12,6 +12,7 @@ from .layout import COMMENT, QUALITIES, decode_lines, decode_symbols, mark, piec
 from .read_qualities import Calls, decode_read_qualities
 from .reference import Space, planes, xxh3
 from .segments import assemble, decode_novel, decode_segments, exits_by_piece
+from .sparse import decode_read_edits, read_tables
 from .text import decode_names
 
 UNLINKED = SimpleNamespace(title=b"", length=0, exit=None)
@@ -133,14 +134,17 @@ def decode_read_block(sample, k, reference):
     block.as_mates = [SimpleNamespace(title=t, length=pieces[i], exit=exits.get(i)) for i, t in enumerate(titles, 1)]
 
     if k >= 2:
-        tables, model = deepcopy(sample.blocks[min(k - 2, 2 * sample.rounds - 2 + k % 2)].weights)
+        tables, sparse, model = deepcopy(sample.blocks[min(k - 2, 2 * sample.rounds - 2 + k % 2)].weights)
     else:
-        tables, model = edit_tables(reference.size if reference.size <= 2**17 else 0), None
-    decode_edits(streams["edits"], segments, (reference.space, pool), tables, b"", False)
+        tables, sparse, model = edit_tables(reference.size if reference.size <= 2**17 else 0), read_tables(), None
+    if streams["sparse_edits"]:
+        decode_read_edits(streams["sparse_edits"], segments, (reference.space, pool), sparse, tables)
+    else:
+        decode_edits(streams["edits"], segments, (reference.space, pool), tables, b"", False)
     bases = assemble(segments, (reference.space, pool), slot)
     require(xxh3(planes(bases)) % 2**32 == block.check, "the planes match the block's check")
     if fastq:
         calls = Calls(bases, segments, decode_symbols(streams["symbols"]) if streams["symbols"] else ())
         qualities, model = decode_read_qualities(streams["qualities"], pieces, calls, model)
-    block.weights = tables, model
+    block.weights = tables, sparse, model
     return write_lines(rows, mark(bases, streams, segments, reference.mask), qualities, titles, comments, fastq)

@@ -1,5 +1,6 @@
 """The scripts of many blocks in the hands of one kernel, by address, since copying them together would take longest."""
 
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from genomsi.kernels import helper, inlined
 
 _FIELDS = ("segments", "segment_count", "edits", "edit_count", "ages")
 SCRIPT_AT = int_fields(*_FIELDS)
+_ROW = struct.Struct(f"={len(_FIELDS)}q")
 OLDEST = 7
 
 
@@ -26,8 +28,8 @@ class Donor:
 
     def __init__(self, script: Script, ages: Bytes) -> None:
         self.script, self.ages = script, ages
-        segments, edits, of_ages = (array.__array_interface__["data"][0] for array in (*script, ages))
-        self.addresses = segments, len(script.segments), edits, len(script.edits), of_ages
+        segments, edits, of_ages = (array.ctypes.data for array in (*script, ages))
+        self.addresses = _ROW.pack(segments, len(script.segments), edits, len(script.edits), of_ages)
 
     @property
     def new_edits(self) -> int:
@@ -36,7 +38,7 @@ class Donor:
 
 def address_table(donors: Sequence[Donor]) -> Rows:
     """Valid for as long as the donors are held."""
-    return np.array([donor.addresses for donor in donors], SCRIPT_AT)
+    return np.frombuffer(bytearray().join([donor.addresses for donor in donors]), SCRIPT_AT)
 
 
 def _array_reader(dtype: np.dtype[Any], address: str, count: str) -> Callable[[Row], Rows]:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Rows, offsets_of
+from genomsi.arrays import Rows, copied, offsets_of
 from genomsi.format2.genomes.donors import Donor
 from genomsi.format2.genomes.mosaic import decode_mosaic, encode_mosaic, new_mosaic_weights
 from genomsi.format2.genomes.panels import as_donor, build_panel
 from genomsi.format2.genomes.relatives import Relatives, Sharing
 from genomsi.format2.genomes.scattered import decode_scattered, encode_scattered, new_scattered_weights
-from genomsi.frozen.coding.logistic import copied
+from genomsi.format2.genomes.sparse import decode_sparse, encode_sparse, is_sparse, new_sparse_weights
 from genomsi.frozen.edits.model import new_weights, start_model
 from genomsi.frozen.edits.walk import decode_edits, encode_edits
 from genomsi.frozen.genomes.known import NO_HINTS, decode_against_panel, encode_against_panel
@@ -27,11 +27,14 @@ class Weights(NamedTuple):
     variants: Rows
     mosaic: Rows
     scattered: Rows
+    sparse: Rows
 
 
 @functools.cache
 def _untrained() -> Weights:
-    return Weights(new_weights(), new_variant_weights(), new_mosaic_weights(), new_scattered_weights())
+    return Weights(
+        new_weights(), new_variant_weights(), new_mosaic_weights(), new_scattered_weights(), new_sparse_weights()
+    )
 
 
 def starting_weights(trained: Weights | None) -> Weights:
@@ -60,12 +63,15 @@ def _panel(kin: Kin) -> Panel:
 def encode_script(own: Donor, stretches: Rows, kin: Kin) -> tuple[Streams, Donor]:
     """For a mosaic, the edits that are not of age 0 are those in the stretches. Also returns the block as a donor."""
     (script, ages), weights = (own.script, own.ages), kin.weights
+    if kin.relatives.sharing == Sharing.NONE and is_sparse(script, kin.reference_size):
+        stream = encode_sparse(script, kin.sources, weights.sparse, weights.edits)
+        return {Stream.SPARSE_EDITS: stream}, as_donor(script, empty_panel())
     if kin.relatives.sharing <= Sharing.PANEL:
         panel = _panel(kin)
         streams = encode_against_panel(script, kin.sources, panel, weights.edits, weights.variants, kin.reference_size)
         return streams, as_donor(script, panel)
     new, renumbered = (
-        Script(script.segments.copy(), script.edits.take(np.flatnonzero(ages == 0))),
+        Script(copied(script.segments), script.edits.take(np.flatnonzero(ages == 0))),
         offsets_of(ages == 0),
     )
     for field in ("first_edit", "edit_stop"):
@@ -81,6 +87,9 @@ def encode_script(own: Donor, stretches: Rows, kin: Kin) -> tuple[Streams, Donor
 
 def decode_script(streams: Streams, segments: Rows, kin: Kin) -> Donor:
     weights = kin.weights
+    if kin.relatives.sharing == Sharing.NONE and streams[Stream.SPARSE_EDITS]:
+        script = decode_sparse(streams[Stream.SPARSE_EDITS], segments, kin.sources, weights.sparse, weights.edits)
+        return as_donor(script, empty_panel())
     if kin.relatives.sharing <= Sharing.PANEL:
         panel = _panel(kin)
         script = decode_against_panel(

@@ -16,7 +16,7 @@ from genomsi import limits
 from genomsi.archive.entries import BlockId
 from genomsi.arrays import Ints, Rows, offsets_of
 from genomsi.codec.scripted import script_bytes
-from genomsi.format2.genomes.donors import SCRIPT_AT, Donor
+from genomsi.format2.genomes.donors import SCRIPT_AT, Donor, address_table
 from genomsi.format2.genomes.mosaic import STRETCH
 from genomsi.format2.genomes.panels import member_numbers
 from genomsi.format2.genomes.postings import no_postings, post_all, take_back, with_room
@@ -43,8 +43,12 @@ _REPETITIVE, _MANY_GENOMES = 1.8, 2.5
 _NO_MOSAIC = np.empty(0, STRETCH)
 
 
+# What is asked of every held block for each new one, as arrays.
+_FACTS = np.dtype([("sample", np.int64), ("depth", np.float64), ("is_posted", np.bool_)], align=True)
+
+
 class _Footprint(NamedTuple):
-    bins: int  # a bit for each bin of the reference that a block mostly covers, and one for the pool
+    bins: Ints  # a bit for each bin of the reference that a block mostly covers, and one for the pool
     depth: float  # how many times over it covers them
 
 
@@ -53,9 +57,7 @@ class _Held:
     number: int  # in the archive
     block: BlockId
     donor: Donor  # with the ages that the search gave
-    footprint: _Footprint
     legacy: Any
-    is_posted: bool
 
 
 class Choice(NamedTuple):
@@ -84,7 +86,9 @@ class Library:
         self._reference_size = reference_size
         self._bin = max(min(reference_size // 64, 1 << 16), reference_size // 4096, 1)
         self._held: dict[int, _Held] = {}  # by place among the scripts
+        self._places: dict[int | None, int] = {}  # by number
         self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
+        self._facts, self._bins = np.zeros(64, _FACTS), np.zeros((64, reference_size // self._bin // 64 + 2), np.int64)
         self._count = self._bytes = self._posted = self._budget = self._bases = 0
         self._dispensable: list[tuple[float, int]] = []  # a heap, by how little each adds for its memory
         self._postings = no_postings()
@@ -103,16 +107,17 @@ class Library:
         depth = np.diff(depth)
         bits = np.packbits(np.append(4 * in_pool > segments["length"].sum(), 2 * depth > self._bin))
         once = np.minimum(depth, self._bin).sum() + min(in_pool, depth.sum() or in_pool // 2)
-        return _Footprint(int.from_bytes(bits.tobytes()), float((depth.sum() + in_pool) / max(once, 1)))
+        bins = np.frombuffer(bits.tobytes().ljust(self._bins[0].nbytes, b"\0"), np.int64)
+        return _Footprint(bins, float((depth.sum() + in_pool) / max(once, 1)))
 
-    def _overlapping(self, footprint: _Footprint) -> list[int]:
+    def _overlapping(self, footprint: _Footprint) -> Ints:
         """None where only a little is shared, as by a lone genome's repeats: its blocks had better be independent."""
-        places, shared = [], 0
-        for place, held in self._held.items():
-            if common := held.footprint.bins & footprint.bins:
-                places.append(place)
-                shared |= common
-        return places if _LEAST_SHARED * footprint.bins.bit_count() <= shared.bit_count() else []
+        words = footprint.bins.nonzero()[0]
+        common = self._bins[: self._count, words] & footprint.bins[words]
+        own, shared = (
+            int.from_bytes(bins.tobytes()).bit_count() for bins in (footprint.bins, np.bitwise_or.reduce(common))
+        )
+        return np.flatnonzero(common.any(axis=1))[: None if _LEAST_SHARED * own <= shared else 0]
 
     def _ancestry(self, numbers: Iterable[int], known: frozenset[int] = frozenset()) -> frozenset[int]:
         for number in sorted(numbers, reverse=True):
@@ -151,13 +156,13 @@ class Library:
         places = np.flatnonzero(gifts)
         return places[np.argsort(-gifts[places], kind="stable")].tolist()
 
-    def _search(self, own: Donor, overlapping: list[int], likeliest: int, known: frozenset[int]) -> Mosaic:
-        unposted = [place for place in overlapping if not self._held[place].is_posted]
+    def _search(self, own: Donor, overlapping: Ints, likeliest: int, known: frozenset[int]) -> Mosaic:
+        unposted = overlapping[~self._facts["is_posted"][overlapping]].tolist()
         wanted = len(own.ages) + sum(len(self._held[place].donor.ages) for place in unposted)
         self._postings = with_room(self._postings, wanted, (self._prices > 0).view(np.uint8))
         for place in unposted:
             post_all(self._postings, self._held[place].donor.script, place)
-            self._held[place].is_posted = True
+            self._facts["is_posted"][place] = True
         scripts, prices, self._posted = (
             self._scripts[: self._count + 1],
             self._prices_now(),
@@ -173,16 +178,17 @@ class Library:
             mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
         return mosaic
 
-    def _sharing(self, script: Script, mosaic: Mosaic, overlapping: list[int]) -> Sharing:
+    def _sharing(self, script: Script, mosaic: Mosaic, overlapping: Ints) -> Sharing:
         stretches = mosaic.stretches
         inherited = int(stretches["count"].sum())
-        samples = len({self._held[place].block.sample for place in overlapping})
+        of_samples = self._facts["sample"][overlapping]
+        samples = len(overlapping) - np.count_nonzero(of_samples[1:] == of_samples[:-1])
         # A panel saves only a little on dropped edits, which is not worth one that is slow to decode.
         is_quick = samples <= _FEW_SAMPLES or samples * len(script.edits) <= _QUICK_PANEL_EDITS
         breaks = mosaic.drops * is_quick + np.count_nonzero(np.diff(stretches["segment"]) == 0)
         from_itself = stretches["count"][stretches["block"] == self._count].sum()
         short = _SHORT_FOR_WHOLE_PANEL if samples <= limits.MAX_PANEL_MEMBERS else _SHORT_FOR_PART_PANEL
-        if overlapping and 4 * from_itself <= inherited < short * breaks:
+        if samples and 4 * from_itself <= inherited < short * breaks:
             return Sharing.PANEL
         return Sharing.CLOSE_MOSAIC if _is_close(Donor(script, mosaic.ages)) else Sharing.MOSAIC
 
@@ -209,8 +215,9 @@ class Library:
     def _enter(self, script: Script) -> Donor:
         if self._count == len(self._scripts):
             self._scripts, self._prices = np.tile(self._scripts, 2), np.append(self._prices, 0 * self._prices)
+            self._facts, self._bins = np.tile(self._facts, 2), np.tile(self._bins, (2, 1))
         own = Donor(script, np.zeros(len(script.edits), np.uint8))
-        self._scripts[self._count] = own.addresses
+        self._scripts[self._count] = address_table([own])[0]
         self._bases += int(script.segments["span"].sum())
         blocks = min(-(-self._reference_size // limits.BLOCK_BYTES), _ANCESTRY_BLOCKS)
         alone = _decoding_time(script, Sharing.NONE, len(script.edits), 0)
@@ -224,19 +231,17 @@ class Library:
         ancestry = self._ancestries[trainer[0]] if trainer else frozenset()
         overlapping = self._overlapping(footprint)
         sharing, places, mosaic = Sharing.NONE, [], None
-        if overlapping or footprint.depth > _REPETITIVE:
-            alike = [place for place in overlapping if self._held[place].number == lookalike]
+        if len(overlapping) or footprint.depth > _REPETITIVE:
+            alike = [place for place in [self._places.get(lookalike)] if place is not None and place in overlapping]
             mosaic = self._search(own, overlapping, [*alike, self._count][0], ancestry)
-            haploid = [place for place in overlapping if self._held[place].footprint.depth < _MANY_GENOMES]
-            sharing, places = (
-                self._sharing(script, mosaic, haploid * (footprint.depth < _MANY_GENOMES)),
-                self._used(mosaic),
-            )
+            haploid = overlapping[self._facts["depth"][overlapping] < _MANY_GENOMES]
+            sharing = self._sharing(script, mosaic, haploid if footprint.depth < _MANY_GENOMES else haploid[:0])
+            places = self._used(mosaic)
             if sharing == Sharing.PANEL:
-                places, _ = self._affordable(self._panel([*dict.fromkeys(places + haploid)]), ancestry)
+                places, _ = self._affordable(self._panel([*dict.fromkeys(places + haploid.tolist())]), ancestry)
                 places = self._panel(places)
             elif not places:
-                places, _ = self._affordable(alike or overlapping[-1:], ancestry)
+                places, _ = self._affordable(alike or overlapping[-1:].tolist(), ancestry)
         held = [self._held[place] for place in sorted(places)]
         ancestry = self._ancestry((each.number for each in held), ancestry)
         offered = sum(len(each.donor.ages) for each in held)
@@ -255,7 +260,7 @@ class Library:
         if mosaic and sharing != Sharing.PANEL:
             stretches = mosaic.stretches.copy()
             stretches["block"] = np.searchsorted(sorted(places), stretches["block"])
-        self._keep(_Held(number, block, own, footprint, legacy, bool(mosaic)), relatives, ancestry, time, mosaic)
+        self._keep(_Held(number, block, own, legacy), footprint, relatives, ancestry, time, mosaic)
         members = member_numbers([each.block for each in held]) if sharing == Sharing.PANEL else []
         return Choice(
             relatives, own, stretches, members, [each.legacy for each in held] + ([trainer[2]] if trainer else [])
@@ -269,10 +274,16 @@ class Library:
         ancestry = self._ancestry([*relatives.blocks, *([] if relatives.trainer is None else [relatives.trainer])])
         offered = len(script.edits) * len(relatives.blocks)
         time = _decoding_time(script, relatives.sharing, own.new_edits, offered)
-        self._keep(_Held(number, block, own, footprint, legacy, bool(mosaic)), relatives, ancestry, time, mosaic)
+        self._keep(_Held(number, block, own, legacy), footprint, relatives, ancestry, time, mosaic)
 
     def _keep(
-        self, new: _Held, relatives: Relatives, ancestry: frozenset[int], time: int, mosaic: Mosaic | None
+        self,
+        new: _Held,
+        footprint: _Footprint,
+        relatives: Relatives,
+        ancestry: frozenset[int],
+        time: int,
+        mosaic: Mosaic | None,
     ) -> None:
         if relatives.is_donor or relatives.is_trainer:
             self._times[new.number], self._ancestries[new.number] = time, ancestry | {new.number}
@@ -287,8 +298,10 @@ class Library:
         self._prices_now()
         size, new_edits = script_bytes(new.donor.script) + 4096, new.donor.new_edits
         heapq.heappush(self._dispensable, ((new_edits + (mosaic.drops if mosaic else 0)) / size, self._count))
+        self._facts[self._count] = new.block.sample, footprint.depth, bool(mosaic)
+        self._bins[self._count], self._places[new.number] = footprint.bins, self._count
         self._held[self._count], self._count, self._bytes = new, self._count + 1, self._bytes + size
         while self._bytes > _MOST_BYTES + _BYTES_PER_BASE * self._reference_size or len(self._held) > _MOST_BLOCKS:
             place = heapq.heappop(self._dispensable)[1]
             self._bytes -= script_bytes(self._held.pop(place).donor.script) + 4096
-            self._prices[place] = 0
+            self._prices[place] = self._bins[place] = 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields, scratch
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, scratch
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.donors import (
     OLDEST,
@@ -232,21 +232,22 @@ def new_mosaic_weights() -> Rows:
 def _run(
     coder: Coder, weights: Rows, new: Script, relatives: Sequence[Donor], guide: int, wanted: Rows, stretches: Rows
 ) -> Donor:
-    segments, room = new.segments.copy(), int(new.segments["length"].sum())
+    segments, room = copied(new.segments), int(new.segments["length"].sum())
     out, ages = scratch((room, EDIT), (room, np.uint8))
     own = Donor(Script(segments, out), ages)
     state = np.zeros(1, _STATE)
     state["block"], state["source"], state["earlier_source"] = guide, -1, -1
     edits = _Edits(state[0], wanted, new.edits, out, ages, np.arange(len(relatives)))
-    count = _code(coder, weights, address_table([*relatives, own]), edits, np.append(stretches, _NO_STRETCH))
-    return Donor(Script(segments, out[:count].copy()), ages[:count].copy())
+    ended = np.frombuffer(bytearray(stretches.tobytes() + _NO_STRETCH.tobytes()), STRETCH)  # np.append is slow on these
+    count = _code(coder, weights, address_table([*relatives, own]), edits, ended)
+    return Donor(Script(segments, copied(out[:count])), ages[:count].copy())
 
 
 def encode_mosaic(
     new: Script, inherited: Rows, stretches: Rows, relatives: Sequence[Donor], guide: int, weights: Rows
 ) -> tuple[bytes, Bytes]:
     """Also returns the ages of all edits, as the decoder will have them."""
-    offered = sum(len(each.ages) for each in relatives) + len(inherited) + len(new.edits)
+    offered = max([len(inherited) + len(new.edits), *(len(each.ages) for each in relatives)])  # in one stretch
     coder = encoder(64 * (len(stretches) + len(new.segments)) + min(6 * offered * len(stretches), 1 << 28))
     donor = _run(coder, weights, new, relatives, guide, inherited, stretches)
     return finish(coder), donor.ages

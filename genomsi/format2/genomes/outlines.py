@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.archive.entries import BlockEntry
-from genomsi.arrays import Ints, Rows
+from genomsi.arrays import Ints, Rows, copied
 from genomsi.codec.aligning import PooledBlock
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.path import decode_path, encode_path, new_template_weights
 from genomsi.format2.genomes.relatives import Relatives, Sharing
 from genomsi.frozen.block_streams import decode_layout, encode_layout
-from genomsi.frozen.coding.logistic import copied
 from genomsi.frozen.edits.segments import Bounds, new_segment_weights
 from genomsi.frozen.sequence.script import SEGMENT
 from genomsi.frozen.streams import Stream, Streams

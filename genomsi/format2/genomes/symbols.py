@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields, offsets_of, scratch
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.runs import decode_runs, encode_runs, new_run_weights
 from genomsi.frozen.bits import bit_length, greatest, half_octaves, least
 from genomsi.frozen.block_streams import NO_SYMBOLS
-from genomsi.frozen.coding.logistic import Layout, code_bit, code_choice, copied
+from genomsi.frozen.coding.logistic import Layout, code_bit, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number, code_signed
 from genomsi.frozen.coding.range_coder import Coder, decoder, encoder, finish
 from genomsi.frozen.fields import FieldReader, varint

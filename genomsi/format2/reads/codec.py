@@ -10,7 +10,7 @@ from genomsi.alignment.pool import GrowingPool
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.alignment.short_reads import place_short_reads
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
-from genomsi.arrays import Rows
+from genomsi.arrays import Rows, copied
 from genomsi.codec.aligning import PackedBlock, PooledBlock, align_reads, pack_block, pool_block
 from genomsi.codec.interface import Codec, CodedBlock, Decoded, Reading, Writing
 from genomsi.codec.scripted import NO_QUALITIES, Scripted, coded_block
@@ -20,6 +20,7 @@ from genomsi.format2.reads.mates import Mates
 from genomsi.format2.reads.outlines import Outlines
 from genomsi.format2.reads.pairing import Cursor, MateSample, Runs, name_hashes
 from genomsi.format2.reads.qualities import QualityModel, decode_qualities, encode_qualities
+from genomsi.format2.reads.sparse import decode_sparse, encode_sparse, is_sparse, new_sparse_weights
 from genomsi.format2.reads.titles import encode_titles
 from genomsi.formats import fasta, fastq
 from genomsi.formats.inputs import TextInput
@@ -41,13 +42,15 @@ _NO_HINTS = quality_hints(NO_QUALITIES)  # the qualities come after the edits, a
 
 class _Models(NamedTuple):
     edits: Rows
+    sparse: Rows
     qualities: QualityModel
 
 
 def _starting_models(trainer: _Models | None, reference_size: int) -> _Models:
-    if trainer:  # copied as plain integers, which is fastest
-        return trainer._replace(edits=trainer.edits.view("i8").copy().view(trainer.edits.dtype))
-    return _Models(new_weights(reference_size * (reference_size <= MOST_POSITIONS)), QualityModel())
+    if trainer:
+        return _Models(copied(trainer.edits), copied(trainer.sparse), trainer.qualities)
+    positions = reference_size * (reference_size <= MOST_POSITIONS)
+    return _Models(new_weights(positions), new_sparse_weights(), QualityModel())
 
 
 class ReadDecoder(Outlines):
@@ -63,12 +66,17 @@ class ReadDecoder(Outlines):
         sample, reference = self._reader.samples[key.sample], self._reading.reference
         bases, (_, slot_start, slot_stop) = self._reader.entry(key).bases, self.own_pool(key)
         streams, head, segments = self.read(key)
-        edit_weights, quality_model = _starting_models(inherited[0] if inherited else None, reference.size)
+        edit_weights, sparse_weights, quality_model = _starting_models(
+            inherited[0] if inherited else None, reference.size
+        )
         reference.load_around(segments)
         sources = Sources(reference.arrays.planes, new_planes(slot_stop + GUARD))
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         sources.reference.take(segments["start"] >> 5, mode="clip")  # into the cache, with many loads under way at once
-        script = decode_edits(streams[Stream.EDITS], segments, sources, _NO_HINTS, start_model(edit_weights))
+        if streams[Stream.SPARSE_EDITS]:
+            script = decode_sparse(streams[Stream.SPARSE_EDITS], segments, sources, sparse_weights, edit_weights)
+        else:
+            script = decode_edits(streams[Stream.EDITS], segments, sources, _NO_HINTS, start_model(edit_weights))
         symbols = decode_symbol_runs(streams, bases)
         block = Scripted(
             key, head.outline(), script, NO_QUALITIES, self._reading, streams, lambda: sources.pool, symbols
@@ -80,7 +88,7 @@ class ReadDecoder(Outlines):
             block = block._replace(qualities=qualities)
         if is_trainer(key.block, sample.training_rounds):
             legacy_bytes = edit_weights.nbytes + quality_model.weights.nbytes
-            return Decoded(block, _Models(edit_weights, quality_model), legacy_bytes)
+            return Decoded(block, _Models(edit_weights, sparse_weights, quality_model), legacy_bytes)
         return Decoded(block)
 
 
@@ -131,14 +139,17 @@ class ReadEncoder:
 
     def _code(self, aligned: tuple[PooledBlock, Streams], trainer: _Models | None) -> tuple[CodedBlock, _Models]:
         (block, streams), reference = aligned, self._writing.reference
-        edit_weights, quality_model = _starting_models(trainer, reference.size)
-        streams[Stream.EDITS] = encode_edits(block.script, block.sources, _NO_HINTS, start_model(edit_weights))
+        edit_weights, sparse_weights, quality_model = _starting_models(trainer, reference.size)
+        if is_sparse(block.script, reference.size):
+            streams[Stream.SPARSE_EDITS] = encode_sparse(block.script, block.sources, sparse_weights, edit_weights)
+        else:
+            streams[Stream.EDITS] = encode_edits(block.script, block.sources, _NO_HINTS, start_model(edit_weights))
         if len(block.qualities):
             calls = base_calls(block.packed.planes, block.packed.bases, block.script, block.packed.marks.symbols)
             streams[Stream.QUALITIES], quality_model = encode_qualities(
                 block.qualities, block.outline.lengths, calls, quality_model
             )
-        return coded_block(block, streams, reference), _Models(edit_weights, quality_model)
+        return coded_block(block, streams, reference), _Models(edit_weights, sparse_weights, quality_model)
 
 
 CODEC = Codec(ReadDecoder, ReadEncoder)

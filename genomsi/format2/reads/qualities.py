@@ -133,7 +133,7 @@ def encode_qualities(
         return b"", inherited
     header, coder = _header(qualities, inherited), encoder(_MOST_BYTES_PER_QUALITY * len(qualities) + _SPARE_BYTES)
     model = _read_header(FieldReader(header), inherited)
-    _code(coder, model, lengths, calls, qualities)
+    _code(coder, model, lengths, calls, np.append(qualities, np.zeros(VECTOR_BYTES, np.uint8)))
     return header + finish(coder), model
 
 
@@ -142,6 +142,6 @@ def decode_qualities(data: bytes, lengths: Ints, calls: Bytes, inherited: Qualit
         return np.empty(0, np.uint8), inherited
     fields = FieldReader(data)
     model = _read_header(fields, inherited)
-    qualities = np.full(count, model.bins[0] if model.bins else LOWEST, np.uint8)
+    qualities = np.full(count + VECTOR_BYTES, model.bins[0] if model.bins else LOWEST, np.uint8)
     _code(decoder(data[fields.position :]), model, lengths, calls, qualities)
-    return qualities, model
+    return qualities[:count], model

@@ -67,10 +67,6 @@ class Layout:
         return self._untrained.copy().view(WEIGHT)
 
 
-def copied(weights: Rows) -> Rows:
-    return weights.view(np.int64).copy().view(weights.dtype)  # numpy copies plain integers fastest
-
-
 @inlined
 def squash(logit: int) -> int:
     step = (logit + (1 << (_LOGIT_SHIFT - 1))) >> _LOGIT_SHIFT

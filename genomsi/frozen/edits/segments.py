@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.errors import ArchiveError
 from genomsi.frozen.bits import bit_length, greatest, least
 from genomsi.frozen.coding.logistic import Layout, code_choice
@@ -200,12 +200,12 @@ def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds, 
 def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds, weights: Rows | None = None) -> Rows:
     """Segments with everything but their edits."""
     (segments,) = scratch((most_items(data, lengths.sum()), SEGMENT))
-    return segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)].copy()
+    return copied(segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)])
 
 
 def record_exits(segments: Rows, lengths: Ints) -> Ints:
     """The stranded end in the reference of each record's last segment there, or 0."""
-    aligned, exits = segments[segments["kind"] == REFERENCE], np.zeros(len(lengths), np.int64)
+    aligned, exits = segments.compress(segments["kind"] == REFERENCE), np.zeros(len(lengths), np.int64)
     records = np.searchsorted(offsets_of(lengths), aligned["position"], "right") - 1
     last = np.diff(records, append=len(lengths)) > 0
     exits[records[last]] = np.where(aligned["reverse"], -aligned["start"], aligned["start"] + aligned["span"])[last]

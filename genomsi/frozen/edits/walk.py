@@ -1,6 +1,6 @@
 """The edits of a block: walk each segment's source, coding where the next edit is and then what it does."""
 
-from genomsi.arrays import Row, Rows, scratch
+from genomsi.arrays import Row, Rows, copied, scratch
 from genomsi.errors import ArchiveError
 from genomsi.frozen.bits import least
 from genomsi.frozen.coding.range_coder import Coder, decoder, encoder, finish, most_items
@@ -101,6 +101,6 @@ def encode_edits(script: Script, sources: Sources, hints: Hints, model: Model) -
 
 
 def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, model: Model) -> Script:
-    script = Script(segments.copy(), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
     count = _code(decoder(data), model, new_window(), hints, script, sources)
-    return Script(script.segments, script.edits[:count].copy())
+    return Script(script.segments, copied(script.edits[:count]))

@@ -1,0 +1,277 @@
+"""The edits of a large genome that is close to its reference, as a human's is.
+
+One question passes a word of 64 positions, and what it needs of the source is worked out on vectors beforehand. The
+word that holds an edit is then halved, so that only a few positions are weighed one by one.
+"""
+
+import numpy as np
+
+from genomsi.arrays import Row, Rows, copied, int_fields, scratch
+from genomsi.errors import ArchiveError
+from genomsi.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
+from genomsi.frozen.bits import as_word, bit_length, funnel, greatest, least, low_bits, popcount, shift_right
+from genomsi.frozen.coding.logistic import Layout, code_bit, code_choice, logit_of, nudge, squash
+from genomsi.frozen.coding.numbers import code_symbol
+from genomsi.frozen.coding.range_coder import (
+    CERTAIN,
+    PROBABILITY_BITS,
+    Coder,
+    code_flag,
+    decoder,
+    encoder,
+    finish,
+    most_items,
+)
+from genomsi.frozen.edits.hazards import INDEL, SUBSTITUTION
+from genomsi.frozen.sequence.planes import WORD, Planes
+from genomsi.frozen.sequence.script import EDIT, POOL, REFERENCE, Script, Sources
+from genomsi.kernels import helper, inlined, kernel
+
+_NEAR_BITS, _WEIGHED = 3, 8
+_NEAR = 1 << _NEAR_BITS
+_CPGS, _RUNS, _TANDEMS, _AGES, _PACES = 16, 6, 4, 12, 16
+_REPEATS = _RUNS * _TANDEMS
+_PACE_SHIFT = 8
+_NO_EDIT = -1
+_LUMP = CERTAIN >> 1  # a word without an edit teaches little, so such lessons are saved up
+# A small genome is quick either way, and mostly genes, whose codons only the usual walk follows.
+_SMALL_REFERENCE, _BASES_PER_EDIT = 1 << 25, 250
+
+_AGE = np.repeat(np.arange(_AGES, dtype=np.uint8), [1, 1, 1, 1, 2, 2, 4, 4, 16, 32, 64, 1])
+_RUN, _TANDEM = np.divmod(np.arange(_REPEATS), _TANDEMS)
+_SLIPPAGE = np.maximum(np.array([0, 1, 3, 6, 8, 8])[_RUN], np.array([0, 3, 6, 8])[_TANDEM])
+
+_layout = Layout()
+# Does the next edit follow at once?
+_IS_NEAR = _layout.table(2 * _PACES, trust=2)
+_IS_NEAR_AFTER = _layout.table(4, trust=0.5, logit=-4)
+_NEAR_IS_INDEL = _layout.table(4, trust=0.5, logit=-2)
+_NEAR_GAP = _layout.table(4 * _NEAR)
+# Is it in this word?
+_BY_SIZE = _layout.table(WORD // 8 + 1, trust=2, logit=[-8, -6, -5.5, -5, -4.5, -4.25, -4, -4, -4])
+_BY_CPG = _layout.table(_CPGS, trust=4)
+_BY_REPEAT = _layout.table(_REPEATS, trust=2, logit=_SLIPPAGE / 4)
+_BY_RECENT = _layout.table(_PACES * _AGES, trust=3)
+_BY_LASTING = _layout.table(_PACES * _AGES, trust=6)
+# Is it an indel?
+_KIND_BY_REPEAT = _layout.table(_REPEATS, trust=1, logit=_SLIPPAGE / 2 - 3.5)
+_KIND_BY_CPG = _layout.table(_CPGS, trust=8)
+_KIND_AFTER = _layout.table(2 * _AGES, trust=8)
+# Is it in the later half?
+_HALF_BY_GAP = _layout.table(16 * 8, trust=4)
+_HALF_BY_CPG = _layout.table(16 * 16, trust=4)
+_HALF_BY_REPEAT = _layout.table(_REPEATS**2, trust=8)
+_INDEL_HALF_BY_REPEAT = _layout.table(_REPEATS**2, trust=2, logit=0.75 * (_SLIPPAGE - _SLIPPAGE[:, None]).reshape(-1))
+
+# `recent` and `lasting` are paces: running means of the bit length of the gap before an edit. `kind` is the last one's.
+_STATE = int_fields("recent", "lasting", "debt", "kind")
+
+
+@inlined
+def _both(echoes: tuple[int, int], later: tuple[int, int], shift: int) -> tuple[int, int]:
+    """Of two masks of 128 bits: the first, where the second is set `shift` bits further on."""
+    return echoes[0] & funnel(later[0], later[1], shift), echoes[1] & shift_right(later[1], shift)
+
+
+@inlined
+def _repeats(bases: tuple[int, int, int, int], period: int) -> tuple[int, int, int, int, int]:
+    """Where a repeat starts that has at least 4, 6, 8, 12 and 16 echoes."""
+    low, high, next_low, next_high = bases
+    one = (
+        ~((low ^ funnel(low, next_low, period)) | (high ^ funnel(high, next_high, period))),
+        ~((next_low ^ shift_right(next_low, period)) | (next_high ^ shift_right(next_high, period))),
+    )
+    two = _both(one, one, 1)
+    four = _both(two, two, 2)
+    eight = _both(four, four, 4)
+    start = ~one[0] & funnel(four[0], four[1], 1)
+    longer = start & funnel(four[0], four[1], 5)
+    return (
+        start,
+        start & funnel(two[0], two[1], 5),
+        longer,
+        longer & funnel(four[0], four[1], 9),
+        longer & funnel(eight[0], eight[1], 9),
+    )
+
+
+@inlined
+def _features(source: Planes, word: int) -> tuple[int, ...]:
+    """Masks of the word's CpGs, its ever longer runs and its ever longer tandem repeats."""
+    at = np.uint64(2 * word)
+    bases = source[at], source[at + np.uint64(1)], source[at + np.uint64(2)], source[at + np.uint64(3)]
+    low, high, next_low, next_high = bases
+    cytosine, guanine = (low & ~high, next_low & ~next_high), (low & high, next_low & next_high)
+    pairs = _both(cytosine, guanine, 1)
+    runs, threes, fours = _repeats(bases, 1), _repeats(bases, 3), _repeats(bases, 4)
+    tandems = threes[1] | fours[1], threes[3] | fours[3], threes[4] | fours[4]
+    return (pairs[0] | funnel(pairs[0], pairs[1], 1),) + runs + tandems  # noqa: RUF005
+
+
+@inlined
+def _cpg_class(features: tuple[int, ...], mask: int) -> int:
+    return least(popcount(features[0] & mask) + 1 >> 1, _CPGS - 1)
+
+
+@inlined
+def _any(feature: int, mask: int) -> int:
+    return 1 if feature & mask else 0
+
+
+@inlined
+def _repeat_class(features: tuple[int, ...], mask: int) -> int:
+    run = _any(features[1], mask) + _any(features[2], mask) + _any(features[3], mask)
+    run += _any(features[4], mask) + _any(features[5], mask)
+    return _TANDEMS * run + _any(features[6], mask) + _any(features[7], mask) + _any(features[8], mask)
+
+
+@inlined
+def _pace_class(pace: int) -> int:
+    return least(pace >> _PACE_SHIFT, _PACES - 1)
+
+
+@inlined
+def _mask(start: int, stop: int) -> int:
+    """Of positions in one word. Word w has the positions from 64 w + 1, so that each has the base before it too."""
+    return low_bits(stop - start) << (start - 1 & WORD - 1)
+
+
+@helper
+def _classify(source: Planes, first: int, classes: Rows) -> None:
+    for word in range(len(classes)):
+        features = _features(source, first + word)
+        classes[word] = _cpg_class(features, -1) << 8 | _repeat_class(features, -1)
+
+
+@helper
+def _halve(
+    coder: Coder, weights: Rows, source: Planes, position: int, start: int, stop: int, kind: int, found: int
+) -> tuple[int, int]:
+    """Narrow the positions in which an edit lies down to a few. The search for it began at `position`."""
+    features = _features(source, start - 1 >> 6)
+    while stop - start > _WEIGHED:
+        middle, size = start + stop >> 1, 8 * kind + (stop - start - 1 >> 3)
+        earlier, later = _mask(start, middle), _mask(middle, stop)
+        cpgs = 4 * least(_cpg_class(features, earlier), 3) + least(_cpg_class(features, later), 3)
+        repeats = _REPEATS * _repeat_class(features, earlier) + _repeat_class(features, later)
+        contexts = (
+            _HALF_BY_GAP + 8 * size + least(bit_length(start - position), 7),
+            _HALF_BY_CPG + 16 * size + cpgs,
+            (_INDEL_HALF_BY_REPEAT if kind == INDEL else _HALF_BY_REPEAT) + repeats,
+        )
+        if code_bit(coder, weights, contexts, 1 if found >= middle else 0):
+            start = middle
+        else:
+            stop = middle
+    return start, stop
+
+
+@helper
+def _pass_words(
+    coder: Coder, weights: Rows, state: Row, source: Planes, classes: Rows, start: int, stop: int, found: int, kind: int
+) -> tuple[int, int, int]:
+    """The positions of the word that has the next edit, and the edit's kind. `classes` start with the first word."""
+    recent = _BY_RECENT + _AGES * _pace_class(state.recent)
+    lasting = _BY_LASTING + _AGES * _pace_class(2 * greatest(state.lasting - (4 << _PACE_SHIFT), 0))
+    debt, word = state.debt, 0
+    while start < stop:
+        end = least((start - 1 | WORD - 1) + 2, stop)
+        cpg, repeat = as_word(classes[np.uint64(word)]) >> 8, as_word(classes[np.uint64(word)]) & 0xFF
+        if end - start < WORD:
+            features = _features(source, start - 1 >> 6)
+            cpg, repeat = _cpg_class(features, _mask(start, end)), _repeat_class(features, _mask(start, end))
+        age = as_word(_AGE[np.uint64(least(word, len(_AGE) - 1))])
+        contexts = _BY_SIZE + (end - start >> 3), _BY_CPG + cpg, _BY_REPEAT + repeat, recent + age, lasting + age
+        logit = 0
+        for context in contexts:
+            logit += logit_of(weights, context)
+        hazard = squash(logit)
+        has_edit = code_flag(coder, hazard, 1 if found < end else 0)
+        debt += hazard
+        if has_edit or debt >= _LUMP:
+            due = debt & -_LUMP
+            debt -= due
+            for context in contexts:
+                nudge(weights, context, has_edit * CERTAIN - due, due * (CERTAIN - hazard) >> PROBABILITY_BITS)
+            if has_edit:
+                state.debt, after = debt, _KIND_AFTER + 2 * age + state.kind
+                return start, end, code_bit(coder, weights, (_KIND_BY_REPEAT + repeat, _KIND_BY_CPG + cpg, after), kind)
+        start, word = end, word + 1
+    state.debt = debt
+    return stop, stop, _NO_EDIT
+
+
+@helper
+def _code_segment(
+    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, segment: Row, edits: Rows, source: Planes, classes: Rows
+) -> None:
+    position, stop, first_word = segment.start, segment.start + segment.span, segment.start - 1 >> 6
+    _classify(source, first_word, classes[: (stop - 2 >> 6) + 1 - first_word])
+    index, is_near = segment.first_edit, 0
+    while position < stop:
+        found, kind, after = stop + _NEAR, SUBSTITUTION, 2 * state.kind + is_near
+        if not coder.state.decoding and index < segment.edit_stop:
+            found, kind = edits[index].position, INDEL if edits[index].length else SUBSTITUTION
+        of_nearness = _IS_NEAR + 2 * _pace_class(state.recent) + state.kind, _IS_NEAR_AFTER + after
+        is_near = code_bit(coder, weights, of_nearness, 1 if found - position < _NEAR else 0)
+        if is_near:
+            kind = INDEL if code_choice(coder, weights, _NEAR_IS_INDEL + after, kind == INDEL) else SUBSTITUTION
+            tree = _NEAR_GAP + _NEAR * (2 * state.kind + kind)
+            start = position + code_symbol(coder, weights, tree, tree, _NEAR_BITS, found - position)
+            end = start + 1
+        else:
+            start = position + _NEAR
+            ahead = classes[(start - 1 >> 6) - first_word :]
+            start, end, kind = _pass_words(coder, weights, state, source, ahead, start, stop, found, kind)
+            if kind == _NO_EDIT:
+                break
+            start, end = _halve(coder, weights, source, position, start, end, kind, found)
+        if index == len(edits) or end > stop:
+            raise ArchiveError("there are too many edits")
+        following = code_edit_within(coder, lone, source, start, end - start, start - position, kind, edits[index])
+        pace = bit_length(edits[index].position - position) << _PACE_SHIFT
+        state.recent += pace - state.recent >> 2
+        state.lasting += pace - state.lasting >> 4
+        position, index, state.kind = following, index + 1, kind
+    segment.edit_stop = index
+
+
+@kernel
+def _code(
+    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, script: Script, sources: Sources, classes: Rows
+) -> int:
+    count = 0
+    for segment in script.segments:
+        if coder.state.decoding:
+            segment.first_edit = segment.edit_stop = count
+        if segment.kind <= POOL:
+            source = sources.reference if segment.kind == REFERENCE else sources.pool
+            _code_segment(coder, weights, state, lone, segment, script.edits, source, classes)
+            count = segment.edit_stop
+    return count
+
+
+def is_sparse(script: Script, reference_size: int) -> bool:
+    bases = script.segments["span"][script.segments["kind"] <= POOL].sum()
+    return reference_size > _SMALL_REFERENCE and bool(0 < len(script.edits) * _BASES_PER_EDIT < bases)
+
+
+def new_sparse_weights() -> Rows:
+    return _layout.weights()
+
+
+def _run(coder: Coder, script: Script, sources: Sources, weights: Rows, edit_weights: Rows) -> int:
+    classes = np.empty(script.segments["span"].max(initial=0) // WORD + 2, np.uint16)
+    state = np.array([(9 << _PACE_SHIFT, 9 << _PACE_SHIFT, 0, SUBSTITUTION)], _STATE)[0]
+    return _code(coder, weights, state, lone_edits(edit_weights), script, sources, classes)
+
+
+def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights: Rows) -> bytes:
+    coder = encoder(256 * len(script.edits) + int(script.segments["span"].sum()))
+    _run(coder, script, sources, weights, edit_weights)
+    return finish(coder, len(script.edits))
+
+
+def decode_sparse(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
+    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    return Script(script.segments, copied(script.edits[: _run(decoder(data), script, sources, weights, edit_weights)]))
