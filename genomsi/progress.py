@@ -25,4 +25,4 @@ class Meter:
     def advance(self, count: int) -> None:
         self._done += count
         if self._progress:
-            self._progress(self._stage, self._done, self._total)
+            self._progress(self._stage, min(self._done, self._total or self._done), self._total)

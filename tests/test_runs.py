@@ -154,3 +154,23 @@ VARIED = random.Random(1).choices(range(200, 500), k=2_000)
 )
 def test_the_kind_is_guessed_from_titles_and_lengths(text, kind):
     assert guess_kind(TextInput(io.BufferedReader(io.BytesIO(text)), "sample")) == kind
+
+
+@pytest.mark.filterwarnings("ignore:only")
+@pytest.mark.parametrize("held_bytes", [100, 1 << 20])
+def test_a_guessed_genome_that_keeps_filling_the_pool_is_stored_as_reads(lab, monkeypatch, held_bytes):
+    monkeypatch.setattr("genomsi.pipeline.kinds._MOST_NOVEL_BASES", 100_000)
+    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", held_bytes)
+    island = bases(3_000, seed=0)
+    samples = {
+        "before.fa": fasta(CHROMOSOME + island),
+        "unknown.fa": fasta({f"x{n}": bases(600, seed=n + 1) for n in range(1_300)}),
+        "after.fa": fasta(island + CHROMOSOME),
+    }
+    with pytest.warns(genomsi.GenomsiWarning, match="unknown.fa has so much new sequence"):
+        guessed = lab.compress(samples)
+    assert lab.restore(guessed) == samples
+    assert genomsi.info(guessed).samples[2].stored_bytes < len(island) / 8
+    for archive, kind in ((guessed, Kind.FASTA_READS), (lab.compress(samples, kind="genome"), Kind.GENOME)):
+        with open_archive(str(archive)) as reader:
+            assert [sample.kind for sample in reader.samples] == [Kind.GENOME, kind, Kind.GENOME]

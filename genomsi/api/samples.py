@@ -132,9 +132,8 @@ class SampleFiles(contextlib.ExitStack):
         return [(file.path, file.file_name()) for file in self._files]
 
     def new_samples(self) -> list[NewSample]:
-        return [
-            NewSample(file.open, stored_size(file.path), partial(kind_of, wanted=self._kind)) for file in self._files
-        ]
+        kind = partial(kind_of, wanted=self._kind)
+        return [NewSample(file.open, stored_size(file.path), kind, self._kind is None) for file in self._files]
 
     def require_unchanged(self) -> None:
         for file in self._files:

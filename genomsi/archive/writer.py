@@ -71,6 +71,10 @@ class ArchiveWriter:
         if self._lead_size or is_full:
             self._write_page()
 
+    def drop_sample(self) -> None:
+        """Forget the blocks added since the last sample."""
+        self._blocks, self._held, self._lead_size = [], bytearray(), 0
+
     def _write_page(self) -> None:
         if self._page:
             place = self._contents.places[-1]

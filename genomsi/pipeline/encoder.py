@@ -14,7 +14,7 @@ from genomsi.formats.inputs import TextInput
 from genomsi.frozen.streams import PARTS, Stream
 from genomsi.pipeline.codecs import codec_for
 from genomsi.pipeline.decoder import Decoder
-from genomsi.pipeline.kinds import Added
+from genomsi.pipeline.kinds import Added, NovelWatch
 from genomsi.progress import Meter
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers, done
@@ -37,6 +37,7 @@ class Encoder:
         # Blocks under way, each with its sample. After a sample's last comes its end.
         self._pending: collections.deque[tuple[SampleEntry, Future[CodedBlock] | _End]] = collections.deque()
         self._informative_bases = 0
+        self._watch: NovelWatch | None = None
         self.added: list[Added] = []
 
     def _codec(self, kind: Kind) -> Any:
@@ -53,11 +54,17 @@ class Encoder:
             self._informative_bases = 0
             return
         coded = block.result()
+        if self._watch:
+            self._watch.note(coded.entry)
         self._writer.add_block(coded.entry, coded.streams)
         sample.counts = Counts(*map(sum, zip(sample.counts, coded.counts, strict=True)))
         self._informative_bases += coded.informative_bases
         if coded.streams.get(Stream.CASE_BY_REFERENCE) and sample.mask_digest is None:
             sample.mask_digest = self._reference.mask_digest
+
+    def _write_all(self) -> None:
+        while self._pending:
+            self._write_oldest()
 
     def _add(self, sample: SampleEntry, blocks: Iterable[Future[CodedBlock]], end: Callable[[], _End]) -> None:
         self._writing.samples.append(sample)
@@ -76,6 +83,22 @@ class Encoder:
         text.share_with(self._workers)
         self._add(sample, blocks(), lambda: _End(text.label, text.digest_reader()))
 
+    def add_watched(self, sample: SampleEntry, text: TextInput, meter: Meter) -> None:
+        """Like `add_text`, but may raise `LikelyReadsError`, which only `start_over` recovers from."""
+        self._write_all()
+        self._watch = NovelWatch(self._reference.size)
+        self.add_text(sample, text, meter)
+        self._write_all()
+        self._watch = None
+
+    def start_over(self) -> None:
+        """Forget the sample under way, and all that the codecs have learnt from it."""
+        self._pending.clear()
+        self._codecs.clear()
+        self._writer.drop_sample()
+        self._writing.samples[:] = self._writer.samples
+        self._watch, self._informative_bases = None, 0
+
     def add_aligned(self, sample: SampleEntry, blocks: Iterable[Any]) -> None:
         """Add a genome from another archive, whose `PackedBlock`s are aligned to the reference already."""
         self._add(sample, self._codec(sample.kind).encode_aligned(sample, blocks), lambda: _End.of(sample))
@@ -90,8 +113,7 @@ class Encoder:
 
     def finish(self) -> None:
         """Between samples: write all that is under way, so that the file is a whole archive."""
-        while self._pending:
-            self._write_oldest()
+        self._write_all()
         self._writer.flush()
 
     def close(self) -> None:

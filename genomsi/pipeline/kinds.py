@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.archive.entries import Kind, SampleEntry
+from genomsi.archive.entries import BlockEntry, Kind, SampleEntry
 from genomsi.errors import GenomsiWarning
 from genomsi.formats.inputs import TextInput
 
@@ -28,6 +28,8 @@ _CONTIG_NAME = re.compile(
 _SNIFFED_BYTES, _MANY_RECORDS = 550_000, 1000
 _SHORTEST_CONTIG, _LONGEST_SHORT_READ = 200, 320
 _POORLY_ALIGNED = 0.5
+# A genome's novel bases stay in memory. Beyond the reference's size and this many, in many records, it is reads.
+_MOST_NOVEL_BASES, _NOVEL_SHARE_OF_READS = 1 << 28, 0.05
 
 
 class Added(NamedTuple):
@@ -60,6 +62,28 @@ def guess_kind(text: TextInput) -> Kind:
     if records <= _MANY_RECORDS or _look_like_contigs(head[:size].tobytes().split(b">")[1:-1]):
         return Kind.GENOME
     return Kind.FASTA_READS
+
+
+def could_outgrow(text: TextInput, stored_size: int | None) -> bool:
+    """Whether a guessed genome is worth watching. A pipe is not, as it cannot be read again."""
+    is_large = 4 * (stored_size or 0) > _MOST_NOVEL_BASES  # even if packed at two bits a base
+    return is_large and not _CONTIG_NAME.match(text.first_line())
+
+
+class LikelyReadsError(Exception):
+    """What was taken for a genome keeps filling the pool."""
+
+
+class NovelWatch:
+    def __init__(self, reference_size: int) -> None:
+        self._most = _MOST_NOVEL_BASES + reference_size
+        self._novel = self._bases = self._records = 0
+
+    def note(self, block: BlockEntry) -> None:
+        self._novel, self._bases = self._novel + block.novel, self._bases + block.bases
+        self._records += block.records
+        if self._records > _MANY_RECORDS and self._novel > max(self._most, _NOVEL_SHARE_OF_READS * self._bases):
+            raise LikelyReadsError
 
 
 def _is_poorly_aligned(added: Added) -> bool:

@@ -6,6 +6,7 @@ import io
 import itertools
 import os
 import shutil
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
@@ -18,7 +19,7 @@ from genomsi.archive.versions import VERSION
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.codec.aligning import PackedBlock
 from genomsi.codec.scripted import Scripted
-from genomsi.errors import ArchiveError, GenomsiError, InputError, OutputError
+from genomsi.errors import ArchiveError, GenomsiError, GenomsiWarning, InputError, OutputError
 from genomsi.formats.chunks import ChunkStream
 from genomsi.formats.inputs import TextInput
 from genomsi.frozen.sequence.residues import pack, unpack
@@ -26,7 +27,7 @@ from genomsi.frozen.sequence.script import reference_only
 from genomsi.pipeline.checking import require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder
 from genomsi.pipeline.encoder import Encoder
-from genomsi.pipeline.kinds import guess_kind, warn_of_doubtful
+from genomsi.pipeline.kinds import LikelyReadsError, could_outgrow, guess_kind, warn_of_doubtful
 from genomsi.progress import Meter, Progress
 from genomsi.reference.loaded import LoadedReference
 from genomsi.workers import Workers
@@ -36,6 +37,7 @@ class NewSample(NamedTuple):
     open: Callable[[], AbstractContextManager[tuple[str, TextInput]]]  # gives the file name too
     stored_size: int | None
     kind: Callable[[TextInput], Kind] = guess_kind
+    is_guessed: bool = True
 
 
 class Job(NamedTuple):
@@ -57,19 +59,33 @@ def _verify_written(encoder: Encoder, first: int, job: Job) -> None:
             raise GenomsiError(f"the archive did not decode to its input, so it was not kept ({error})") from error
 
 
+def _add_sample(new: NewSample, encoder: Encoder, version: int, label: str, meter: Meter) -> None:
+    with new.open() as (file_name, text):
+        encoding = Encoding[text.encoding] if text.encoding else Encoding.BYTES
+        if text.encoding and version == 1:
+            raise InputError(
+                f"{text.label} is UTF-16, which an archive of format 1 cannot hold; "
+                f"save it as UTF-8, or first upgrade {label} with 'genomsi merge'"
+            )
+        sample = SampleEntry(file_name, new.kind(text), encoding=encoding)
+        if not (new.is_guessed and sample.kind == Kind.GENOME and could_outgrow(text, new.stored_size)):
+            encoder.add_text(sample, text, meter)
+            return
+        with contextlib.suppress(LikelyReadsError):
+            encoder.add_watched(sample, text, meter)
+            return
+    message = f"{text.label} has so much new sequence that it is stored as reads; --kind genome would keep it a genome"
+    warnings.warn(message, GenomsiWarning, stacklevel=2)
+    encoder.start_over()
+    _add_sample(new._replace(kind=lambda _: Kind.FASTA_READS), encoder, version, label, meter)
+
+
 def add_samples(samples: list[NewSample], writer: ArchiveWriter, label: str, job: Job) -> None:
     first, sizes = len(writer.samples), [sample.stored_size for sample in samples]
     encoder = Encoder(writer, label, job.reference, job.workers)
     meter = Meter(job.progress, "compressing", None if None in sizes else sum(filter(None, sizes)))
     for sample in samples:
-        with sample.open() as (file_name, text):
-            encoding = Encoding[text.encoding] if text.encoding else Encoding.BYTES
-            if text.encoding and writer.version == 1:
-                raise InputError(
-                    f"{text.label} is UTF-16, which an archive of format 1 cannot hold; "
-                    f"save it as UTF-8, or first upgrade {label} with 'genomsi merge'"
-                )
-            encoder.add_text(SampleEntry(file_name, sample.kind(text), encoding=encoding), text, meter)
+        _add_sample(sample, encoder, writer.version, label, meter)
     encoder.finish()
     warn_of_doubtful(encoder.added, job.reference.path)
     _verify_written(encoder, first, job)
