@@ -1,5 +1,6 @@
 """Compiling every kernel ahead of time. Numba compiles on one thread, so small jobs run in processes of their own."""
 
+import compileall
 import json
 import os
 import re
@@ -81,6 +82,7 @@ def warm_up(*, portable: bool = False, threads: int | None = None, progress: Pro
     cache, receipt = kernel_cache.active, _receipt_key(portable)
     meter = Meter(progress, "compiling", len(kernel_names()))
     keys = {Key(*fields) for fields in json.loads(cache.read(receipt) or "[]")}
+    compileall.compile_dir(Path(__file__).parent.parent, quiet=2)  # not every installer leaves Python's bytecode
     with Workers(threads) as workers:
         if keys and all(map(cache.read, keys)):
             meter.advance(len({key.kernel for key in keys}))

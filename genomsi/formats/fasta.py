@@ -11,10 +11,11 @@ from genomsi.arrays import Bytes, Rows, copied, scratch
 from genomsi.errors import InputError
 from genomsi.formats.direct import DirectFile
 from genomsi.formats.inputs import TextInput, most_lines
-from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, copy_vector, least, trailing_zeros
+from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, copy_vector, least, low_bits, trailing_zeros
 from genomsi.frozen.text.block import (
     COMMENT,
     LINES,
+    NEWLINE,
     RESIDUES,
     TITLE,
     Outline,
@@ -24,11 +25,34 @@ from genomsi.frozen.text.block import (
     line_end,
     put_line,
 )
-from genomsi.kernels import kernel
+from genomsi.kernels import inlined, kernel
 
 _HEADER, _SEMICOLON, _HASH = b">;#"
 _LONG_LINE = 1 << 16
 _TITLE_OR_COMMENT = re.compile(rb">|(?:^|(?<=[\r\n \t\f\x1a])|(?<=\xef\xbb\xbf))[;#]")
+
+
+@inlined
+def _unusual(text: Bytes, position: int) -> int:
+    """Which of 64 bytes may end a line of residues."""
+    marks = bytes_matching(text, position, 0xFF, _HEADER) | bytes_matching(text, position, 0xFF, 0xEF)
+    return bytes_below(text, position, 0x21) | marks
+
+
+@inlined
+def _copy_like_lines(text: Bytes, position: int, size: int, width: int, residues: Bytes, filled: int) -> int:
+    """Copy, and count, the lines of `width` residues that each end in a newline and lie between two letters."""
+    lines = 0
+    while position + width + 1 < size:
+        first, end = text[np.uint64(position)], np.uint64(position + width)
+        unusual = first < 0x41 or text[end] != 0x0A or not 0x41 <= text[end + np.uint64(1)] < 0x7B
+        for done in range(0, width, VECTOR_BYTES):
+            copy_vector(residues, filled + done, text, position + done)
+            unusual |= _unusual(text, position + done) & low_bits(width - done) != 0
+        if unusual:
+            break
+        position, filled, lines = position + width + 1, filled + width, lines + 1
+    return lines
 
 
 @kernel
@@ -46,8 +70,7 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
         else:
             while position < size:
                 copy_vector(residues, residue_count + position - start, text, position)
-                unusual = bytes_below(text, position, 0x21) | bytes_matching(text, position, 0xFF, _HEADER)
-                unusual |= bytes_matching(text, position, 0xFF, 0xEF)
+                unusual = _unusual(text, position)
                 position = least(position + trailing_zeros(unusual), size)
                 if unusual and position < size:
                     if text[position] == _HEADER or filler_at(text, position, size):
@@ -56,6 +79,11 @@ def _parse(text: Bytes, size: int, residues: Bytes, titles: Bytes, comments: Byt
         width = position - start if kind == RESIDUES else 0
         residue_count += width
         line_count, position = put_line(lines, line_count, kind, width, text, position, size)
+        last = lines[line_count - 1]
+        if width and last.count > 1 and last.filler == NEWLINE:
+            more = _copy_like_lines(text, position, size, width, residues, residue_count)
+            last.count += more
+            position, residue_count = position + more * (width + 1), residue_count + more * width
     return residue_count, title_bytes, comment_bytes, line_count
 
 

@@ -65,6 +65,13 @@ def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]
     marks = packed.marks
     for start in range(0, packed.bases, WORD):
         inside = low_bits(packed.bases - start)
+        plain = bytes_matching(text, start, 0xFD, 0x41) | bytes_matching(text, start, 0xFF, 0x47)
+        plain |= bytes_matching(text, start, 0xFF, 0x54)
+        if plain & inside == -1 and not (case_toggles | uracil_toggles) & 1:  # 64 of ACGT, as most words are
+            packed.planes[start >> 5] = bytes_matching(text, start, 2, 2)
+            packed.planes[(start >> 5) + 1] = bytes_matching(text, start, 4, 4)
+            packed.is_symbol[start >> 6] = 0
+            continue
         t_or_u = bytes_matching(text, start, 0xDE, 0x54) & inside
         a_c_or_g = bytes_matching(text, start, 0xDD, 0x41) | bytes_matching(text, start, 0xDF, 0x47)
         bases = a_c_or_g & inside | t_or_u
