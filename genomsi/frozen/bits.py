@@ -100,6 +100,14 @@ def greatest(builder: Any, first: Any, second: Any) -> Any:
 
 
 @_instruction
+def choose(builder: Any, condition: Any, if_so: Any, otherwise: Any) -> Any:
+    """Without a branch, for a condition that the processor cannot foresee."""
+    chosen = builder.select(builder.icmp_signed("!=", condition, _WORD(0)), if_so, otherwise)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
+@_instruction
 def shift_right(builder: Any, word: Any, count: Any) -> Any:
     """A logical shift by `count` modulo 64."""
     return builder.lshr(word, builder.and_(count, _WORD(63)))

@@ -2,7 +2,7 @@
 
 from genomsi.arrays import Rows
 from genomsi.frozen.bits import bit_length, greatest, least
-from genomsi.frozen.coding.logistic import code_bit, code_choice
+from genomsi.frozen.coding.logistic import code_bit, code_bit_inline, code_choice
 from genomsi.frozen.coding.range_coder import Coder, code_raw_bits
 from genomsi.kernels import helper
 
@@ -22,7 +22,7 @@ def code_symbol(coder: Coder, weights: Rows, coarse: int, fine: int, depth: int,
     for shift in range(depth - 1, -1, -1):
         bit = symbol >> shift & 1
         if fine == coarse:
-            node += node + code_choice(coder, weights, coarse + node, bit == 1)
+            node += node + code_bit_inline(coder, weights, (coarse + node,), bit)
         else:
             node += node + code_bit(coder, weights, (coarse + node, fine + node), bit)
     return node - (1 << depth)

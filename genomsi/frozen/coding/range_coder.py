@@ -10,7 +10,7 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Row, int_fields
 from genomsi.errors import ArchiveError
-from genomsi.frozen.bits import as_word, greatest, least
+from genomsi.frozen.bits import as_word, choose, greatest, least
 from genomsi.kernels import helper, inlined
 from genomsi.limits import ITEMS_PER_BYTE
 
@@ -92,7 +92,7 @@ def code_flag(coder: Coder, probability: int, bit: int) -> int:
     zero_size = (state.span >> PROBABILITY_BITS) * (CERTAIN - probability)
     if state.decoding:
         bit = 1 if state.low >= zero_size else 0
-    narrow(coder, zero_size if bit else 0, state.span - zero_size if bit else zero_size)
+    narrow(coder, choose(bit, zero_size, 0), choose(bit, state.span - zero_size, zero_size))
     return bit
 
 
