@@ -16,6 +16,7 @@ from benchmarks.measure import THREADS, Argument, CommandError, Cost, Result, fa
 from benchmarks.subject import Case, linked
 
 RECORDED = Path(__file__).with_name("peers.tsv")
+LONGEST_SHORT_READ = 400
 # The referential setting of GeCo3's README, then order-4 and order-12 models of the sample.
 GECO3_MODELS = (
     "-rm 20:500:1:35:0.95/3:100:0.95 -rm 13:200:1:1:0.95/0:0:0 -rm 10:10:0:0:0.95/0:0:0 -lr 0.03 -hs 64 "
@@ -99,28 +100,27 @@ def zstd_patch(bench: Bench) -> Result:
 
 
 def xz(bench: Bench) -> Result:
-    (name,) = bench.samples
-    there = bench.run(*shell(f'xz -9 -T{THREADS} < "$1" > packed', name), output="packed")
+    once(*shell('cat "$@" > joined', *bench.samples), cwd=bench.folder)
+    there = bench.run(*shell(f"xz -9 -T{THREADS} < joined > packed"), output="packed")
     back = bench.run(*shell(f"xz -d -T{THREADS} < packed > out"), output="out")
-    return Result(bench.size("packed"), bench.same(name, "out"), there, back)
+    return Result(bench.size("packed"), bench.same("joined", "out"), there, back)
 
 
 def spring(bench: Bench, options: tuple[str, ...] = ()) -> Result:
-    (name,) = bench.samples
-    there = bench.run("spring", "-c", *options, "-t", THREADS, "-i", name, "-o", "packed", output="packed")
-    back = bench.run("spring", "-d", "-t", THREADS, "-i", "packed", "-o", "out", output="out")
-    return Result(bench.size("packed"), bench.same(name, "out"), there, back)
+    copies = [f"out{number}" for number in range(len(bench.samples))]
+    there = bench.run("spring", "-c", *options, "-t", THREADS, "-i", *bench.samples, "-o", "packed", output="packed")
+    back = bench.run("spring", "-d", "-t", THREADS, "-i", "packed", "-o", *copies, output=copies[0])
+    return Result(bench.size("packed"), all(map(bench.same, bench.samples, copies)), there, back)
 
 
 def cram(bench: Bench, preset: str) -> Result:
-    """Sorted, as CRAM is kept; so the order of the reads is lost."""
-    (name,) = bench.samples
-    align = f'minimap2 -a -x {preset} -t {THREADS} "$1" "$2"'
+    """Sorted, as CRAM is kept; so the order of the reads is lost. The time includes indexing and aligning."""
+    align = f'minimap2 -a -x {preset} -t {THREADS} "$@"'
     store = f'samtools sort -@ {THREADS} --reference "$1" -O cram,version=3.1,archive -o packed'
-    there = bench.run(*shell(f"{align} | {store}", bench.reference, name), output="packed")
+    there = bench.run(*shell(f"{align} | {store}", bench.reference, *bench.samples), output="packed")
     unpack = f'samtools fastq -@ {THREADS} --reference "$1" packed > out'
     back = bench.run(*shell(unpack, bench.reference), output="out")
-    return Result(bench.size("packed"), bench.same(name, "out"), there, back)
+    return Result(bench.size("packed"), bench.same(bench.samples[0], "out"), there, back)
 
 
 class Peer(NamedTuple):
@@ -145,11 +145,18 @@ PEERS = [
 ]
 
 
+def _kind(case: Case) -> str:
+    with case.samples[0].open("rb") as file:
+        title, bases = file.readline(), file.readline()
+    if title.startswith(b"@"):
+        return "short-reads" if len(bases) <= LONGEST_SHORT_READ else "long-reads"
+    return "cohort" if len(case.samples) > 1 else "genome"
+
+
 def measure_installed(name: str, case: Case, skipped: list[str]) -> Iterator[tuple[str, Result]]:
     """Each peer on PATH that takes this kind of case. One that fails is reported and left out."""
-    kind = name if name.endswith("-reads") else "cohort" if len(case.samples) > 1 else "genome"
     for peer in PEERS:
-        if kind in peer.kinds and peer.name not in skipped and all(map(shutil.which, peer.programs)):
+        if _kind(case) in peer.kinds and peer.name not in skipped and all(map(shutil.which, peer.programs)):
             with scratch_folder() as folder:
                 linked(case, folder)
                 bench = Bench(folder, case.reference.name, [path.name for path in case.samples])

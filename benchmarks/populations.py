@@ -59,6 +59,17 @@ def epidemic(virus: bytes, count: int, seed: int) -> Iterator[Record]:
         yield b"lab%d/%d/2023" % (rng.randrange(30), number), bytes(genome)
 
 
+def with_gap_columns(records: Iterator[Record], length: int, seed: int) -> Iterator[Record]:
+    """Genomes of one length as rows of a multiple alignment, with 300 insertions that each a few of them have."""
+    rng = random.Random(seed)
+    cuts = [0, *sorted(rng.sample(range(1, length), 300)), length]
+    insertions = [bytes(rng.choices(b"ACGT", k=rng.choice((1, 1, 3, 6, 12)))) for _ in cuts[2:]] + [b""]
+    for title, genome in records:
+        pieces = (genome[start:stop] for start, stop in itertools.pairwise(cuts))
+        columns = (bases if rng.random() < 0.002 else b"-" * len(bases) for bases in insertions)
+        yield title, b"".join(itertools.chain.from_iterable(zip(pieces, columns, strict=True)))
+
+
 def phased_edits(vcf: Path, offset: int) -> Iterator[tuple[str, list[tuple[int, int, bytes]]]]:
     """The name of each haplotype, and its edits as position after `offset`, bases removed and bases added."""
     with gzip.open(vcf) as file:

@@ -7,11 +7,12 @@ import argparse
 import itertools
 import shutil
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from benchmarks import read_inputs, subject
 from benchmarks.measure import THREADS, Result, scratch_folder, total
-from benchmarks.peers import Bench, shell
+from benchmarks.peers import Bench, cram, shell, spring
 from benchmarks.subject import Case, RoundTrip
 from benchmarks.tables import RESULT_COLUMNS, TARGET_COLUMNS, at_most, print_table, result_cells, unjudged
 
@@ -82,28 +83,12 @@ def bgzip(bench: Bench) -> Result:
     return Result(bench.size("packed"), None, there, back)
 
 
-def spring(bench: Bench) -> Result:
-    copies = [f"out{number}" for number in range(len(bench.samples))]
-    there = bench.run("spring", "-c", "-t", THREADS, "-i", *bench.samples, "-o", "packed", output="packed")
-    back = bench.run("spring", "-d", "-t", THREADS, "-i", "packed", "-o", *copies, output=copies[0])
-    return Result(bench.size("packed"), all(map(bench.same, bench.samples, copies)), there, back)
-
-
-def cram(bench: Bench) -> Result:
-    """Sorted, so the order of the reads is lost. The time includes aligning, and indexing the reference."""
-    align = f'minimap2 -a -x sr -t {THREADS} "$@"'
-    store = f'samtools sort -@ {THREADS} --reference "$1" -O cram,version=3.1 -o packed'
-    there = bench.run(*shell(f"{align} | {store}", bench.reference, *bench.samples), output="packed")
-    unpack = f'samtools fastq -@ {THREADS} --reference "$1" packed > out'
-    return Result(bench.size("packed"), False, there, bench.run(*shell(unpack, bench.reference), output="out"))
-
-
 def beside(case: Case) -> dict[str, Result]:
     results = {}
     for name, programs, measure in (
         ("bgzip", ["bgzip"], bgzip),
         ("SPRING", ["spring"], spring),
-        ("CRAM 3.1", ["minimap2", "samtools"], cram),
+        ("CRAM 3.1", ["minimap2", "samtools"], partial(cram, preset="sr")),
     ):
         if name == "bgzip" or (len(case.samples) <= 2 and all(map(shutil.which, programs))):
             with scratch_folder() as folder:

@@ -47,13 +47,13 @@ def print_throughput(case: Case, chromosomes: int) -> None:
     print_table(title, ["run", *RESULT_COLUMNS], ([name, *result_cells(result)] for name, result in runs.items()))
 
     rows, start_up = [], subject.start_up()
-    for way, most_time, most_memory in (("compress", 2.5, 3), ("decompress", 1.5, 2)):
+    for way, most_time, most_memory in (("compress", 0.9, 2), ("decompress", 0.6, 2)):
         cost, idle = getattr(two, way), getattr(start_up, way).seconds
         growth = (cost.seconds - idle) * share / (getattr(quarter, way).seconds - idle)
         rows += [
             at_most(f"{way}: time / zstd's", cost.seconds / getattr(yardstick, way).seconds, most_time),
             at_most(f"{way}: peak GB", cost.gigabytes, most_memory),
-            at_least(f"{way}: one thread's time / two's", getattr(one, way).seconds / cost.seconds, 1.6),
+            at_least(f"{way}: one thread's time / two's", getattr(one, way).seconds / cost.seconds, 1.75),
             unjudged(f"{way}: time a byte, start-up aside, whole / first {share:.0%}", growth, "linear: about 1"),
         ]
     print_table("Targets", TARGET_COLUMNS, rows)

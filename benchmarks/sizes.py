@@ -20,6 +20,7 @@ TARGET_BYTES = {
     "chimp-masked": 400_000,
     "human": 120_000,
     "human-masked": 41_000,
+    "arabidopsis": 2_510_000,
     "saureus-cohort": 195_700,
     "hpylori-cohort": 271_000,
     "human-cohort": 238_500,
@@ -88,7 +89,7 @@ def main() -> None:
     )
     parser.add_argument("--plot", type=Path, help="default: docs/size-time.png, if every case is run")
     arguments = parser.parse_args()
-    results = {name: measure_case(name, arguments.skip) for name in arguments.cases}
+    results = {Path(name).name: measure_case(name, arguments.skip) for name in arguments.cases}
     print_sizes(results)
     print_races(results)
     if arguments.plot or results.keys() == set(CASES):
