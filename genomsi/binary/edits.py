@@ -22,21 +22,21 @@ class Edits(NamedTuple):
     """The paper's descriptions. A decoder passes them all as None."""
 
     extending: Ints | None = None  # per run of Y, how many bits it gains
-    breaking: Bytes | None = None  # per slot of Y' where a run can be broken, whether it is
-    burst_lengths: Ints | None = None  # per slot of Y''
+    breaking: Bytes | None = None  # per boundary of Y' where a run can be broken, whether it is
+    burst_lengths: Ints | None = None  # per boundary of Y''
     burst_bits: Bytes | None = None
     substituted: Bytes | None = None  # per bit of Z_Y
     deleted: Bytes | None = None  # per bit of Z_X
 
 
-def _breakable_slots(bits: Bytes) -> Ints:
-    """Slot i lies before bit i. A new run can start between equal bits, and at either end."""
+def _breakable_boundaries(bits: Bytes) -> Ints:
+    """Boundary i lies before bit i. A new run can start between equal bits, and at either end."""
     breakable = np.full(len(bits) + 1, len(bits) > 0)
     breakable[1:-1] = bits[1:] == bits[:-1]
     return np.flatnonzero(breakable)
 
 
-def _slots_of(kinds: Bytes, kind: int) -> Ints:
+def _boundaries_of(kinds: Bytes, kind: int) -> Ints:
     """Where the bits of this kind go in the sequence that the stages before have built."""
     places = np.flatnonzero(kinds[kinds <= kind] == kind)
     return places - np.arange(len(places))
@@ -61,8 +61,10 @@ def describe(x: Bytes, y: Bytes, edited: EditedBits) -> Edits:
     z_x[deleted == 0] = x
     return Edits(
         extending=find_runs(y).tally((places - extends_left)[inserted_kinds == _EXTENDING]),
-        breaking=np.isin(_breakable_slots(z_y[kinds < _BREAKING]), _slots_of(kinds, _BREAKING)).view(np.uint8),
-        burst_lengths=np.bincount(_slots_of(kinds, _BURST), minlength=np.count_nonzero(kinds < _BURST) + 1),
+        breaking=np.isin(_breakable_boundaries(z_y[kinds < _BREAKING]), _boundaries_of(kinds, _BREAKING)).view(
+            np.uint8
+        ),
+        burst_lengths=np.bincount(_boundaries_of(kinds, _BURST), minlength=np.count_nonzero(kinds < _BURST) + 1),
         burst_bits=z_y[kinds == _BURST],
         substituted=z_y ^ z_x,
         deleted=deleted,
@@ -72,10 +74,10 @@ def describe(x: Bytes, y: Bytes, edited: EditedBits) -> Edits:
 def code_edits(coder: Coder, y: Bytes, x_length: int, edits: Edits) -> Bytes:
     """Stage 5: code each description in turn, apply it, and return the source."""
     runs = find_runs(y)
-    # A run has one slot more than it has bits, and each slot may take an isolated insertion.
+    # A run has one boundary more than it has bits, and each may take an isolated insertion.
     extended = runs.resized(code_per_extent(coder, runs.extents, edits.extending, excess=1))
 
-    places = _breakable_slots(extended)
+    places = _breakable_boundaries(extended)
     places = places[code_bits(coder, len(places), edits.breaking) == 1]
     broken = np.insert(extended, places, 1 - extended[np.maximum(places - 1, 0)])
 

@@ -1,16 +1,17 @@
 """New edits that are few and far between. The decoder skips to each, where the usual walk would pass every window."""
 
-from genomsi.arrays import Row, Rows, copied, scratch
+from genomsi.arrays import Row, Rows, copied
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.gaps import code_gap
 from genomsi.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
 from genomsi.frozen.bits import bit_length, greatest, least
 from genomsi.frozen.coding.logistic import Layout, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number
-from genomsi.frozen.coding.range_coder import Coder, decoder, encoder, finish, most_items
+from genomsi.frozen.coding.range_coder import Coder, decoder, encoder, finish
 from genomsi.frozen.edits.hazards import INDEL, SUBSTITUTION
 from genomsi.frozen.edits.model import WINDOW
-from genomsi.frozen.sequence.script import EDIT, POOL, REFERENCE, Script, Sources
+from genomsi.frozen.edits.walk import with_room_for_edits
+from genomsi.frozen.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.kernels import helper, kernel
 
 _NEAR = 8  # windows
@@ -84,6 +85,6 @@ def encode_scattered(script: Script, sources: Sources, weights: Rows, edit_weigh
 
 
 def decode_scattered(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    script = with_room_for_edits(segments, data)
     count = _code(decoder(data), weights, lone_edits(edit_weights), script, sources)
     return Script(script.segments, copied(script.edits[:count]))

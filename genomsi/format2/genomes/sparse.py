@@ -6,10 +6,20 @@ word that holds an edit is then halved, so that only a few positions are weighed
 
 import numpy as np
 
-from genomsi.arrays import Row, Rows, copied, int_fields, scratch
+from genomsi.arrays import Row, Rows, copied, int_fields
 from genomsi.errors import ArchiveError
+from genomsi.format2.genomes.words import (
+    CPGS,
+    REPEATS,
+    SLIPPAGE,
+    classify_words,
+    cpg_class,
+    mask_of,
+    repeat_class,
+    word_features,
+)
 from genomsi.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
-from genomsi.frozen.bits import as_word, bit_length, funnel, greatest, least, low_bits, popcount, shift_right
+from genomsi.frozen.bits import as_word, bit_length, greatest, least
 from genomsi.frozen.coding.logistic import Layout, code_bit, code_choice, logit_of, nudge, squash
 from genomsi.frozen.coding.numbers import code_symbol
 from genomsi.frozen.coding.range_coder import (
@@ -20,17 +30,16 @@ from genomsi.frozen.coding.range_coder import (
     decoder,
     encoder,
     finish,
-    most_items,
 )
 from genomsi.frozen.edits.hazards import INDEL, SUBSTITUTION
+from genomsi.frozen.edits.walk import with_room_for_edits
 from genomsi.frozen.sequence.planes import WORD, Planes
-from genomsi.frozen.sequence.script import EDIT, POOL, REFERENCE, Script, Sources
+from genomsi.frozen.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.kernels import helper, inlined, kernel
 
 _NEAR_BITS, _WEIGHED = 3, 8
 _NEAR = 1 << _NEAR_BITS
-_CPGS, _RUNS, _TANDEMS, _AGES, _PACES = 16, 6, 4, 12, 16
-_REPEATS = _RUNS * _TANDEMS
+_AGES, _PACES = 12, 16
 _PACE_SHIFT = 8
 _NO_EDIT = -1
 _LUMP = CERTAIN >> 1  # a word without an edit teaches little, so such lessons are saved up
@@ -38,8 +47,6 @@ _LUMP = CERTAIN >> 1  # a word without an edit teaches little, so such lessons a
 _SMALL_REFERENCE, _BASES_PER_EDIT = 1 << 25, 250
 
 _AGE = np.repeat(np.arange(_AGES, dtype=np.uint8), [1, 1, 1, 1, 2, 2, 4, 4, 16, 32, 64, 1])
-_RUN, _TANDEM = np.divmod(np.arange(_REPEATS), _TANDEMS)
-_SLIPPAGE = np.maximum(np.array([0, 1, 3, 6, 8, 8])[_RUN], np.array([0, 3, 6, 8])[_TANDEM])
 
 _layout = Layout()
 # Does the next edit follow at once?
@@ -49,80 +56,22 @@ _NEAR_IS_INDEL = _layout.table(4, trust=0.5, logit=-2)
 _NEAR_GAP = _layout.table(4 * _NEAR)
 # Is it in this word?
 _BY_SIZE = _layout.table(WORD // 8 + 1, trust=2, logit=[-8, -6, -5.5, -5, -4.5, -4.25, -4, -4, -4])
-_BY_CPG = _layout.table(_CPGS, trust=4)
-_BY_REPEAT = _layout.table(_REPEATS, trust=2, logit=_SLIPPAGE / 4)
+_BY_CPG = _layout.table(CPGS, trust=4)
+_BY_REPEAT = _layout.table(REPEATS, trust=2, logit=SLIPPAGE / 4)
 _BY_RECENT = _layout.table(_PACES * _AGES, trust=3)
 _BY_LASTING = _layout.table(_PACES * _AGES, trust=6)
 # Is it an indel?
-_KIND_BY_REPEAT = _layout.table(_REPEATS, trust=1, logit=_SLIPPAGE / 2 - 3.5)
-_KIND_BY_CPG = _layout.table(_CPGS, trust=8)
+_KIND_BY_REPEAT = _layout.table(REPEATS, trust=1, logit=SLIPPAGE / 2 - 3.5)
+_KIND_BY_CPG = _layout.table(CPGS, trust=8)
 _KIND_AFTER = _layout.table(2 * _AGES, trust=8)
 # Is it in the later half?
 _HALF_BY_GAP = _layout.table(16 * 8, trust=4)
 _HALF_BY_CPG = _layout.table(16 * 16, trust=4)
-_HALF_BY_REPEAT = _layout.table(_REPEATS**2, trust=8)
-_INDEL_HALF_BY_REPEAT = _layout.table(_REPEATS**2, trust=2, logit=0.75 * (_SLIPPAGE - _SLIPPAGE[:, None]).reshape(-1))
+_HALF_BY_REPEAT = _layout.table(REPEATS**2, trust=8)
+_INDEL_HALF_BY_REPEAT = _layout.table(REPEATS**2, trust=2, logit=0.75 * (SLIPPAGE - SLIPPAGE[:, None]).reshape(-1))
 
 # `recent` and `lasting` are paces: running means of the bit length of the gap before an edit. `kind` is the last one's.
 _STATE = int_fields("recent", "lasting", "debt", "kind")
-
-
-@inlined
-def _both(echoes: tuple[int, int], later: tuple[int, int], shift: int) -> tuple[int, int]:
-    """Of two masks of 128 bits: the first, where the second is set `shift` bits further on."""
-    return echoes[0] & funnel(later[0], later[1], shift), echoes[1] & shift_right(later[1], shift)
-
-
-@inlined
-def _repeats(bases: tuple[int, int, int, int], period: int) -> tuple[int, int, int, int, int]:
-    """Where a repeat starts that has at least 4, 6, 8, 12 and 16 echoes."""
-    low, high, next_low, next_high = bases
-    one = (
-        ~((low ^ funnel(low, next_low, period)) | (high ^ funnel(high, next_high, period))),
-        ~((next_low ^ shift_right(next_low, period)) | (next_high ^ shift_right(next_high, period))),
-    )
-    two = _both(one, one, 1)
-    four = _both(two, two, 2)
-    eight = _both(four, four, 4)
-    start = ~one[0] & funnel(four[0], four[1], 1)
-    longer = start & funnel(four[0], four[1], 5)
-    return (
-        start,
-        start & funnel(two[0], two[1], 5),
-        longer,
-        longer & funnel(four[0], four[1], 9),
-        longer & funnel(eight[0], eight[1], 9),
-    )
-
-
-@inlined
-def _features(source: Planes, word: int) -> tuple[int, ...]:
-    """Masks of the word's CpGs, its ever longer runs and its ever longer tandem repeats."""
-    at = np.uint64(2 * word)
-    bases = source[at], source[at + np.uint64(1)], source[at + np.uint64(2)], source[at + np.uint64(3)]
-    low, high, next_low, next_high = bases
-    cytosine, guanine = (low & ~high, next_low & ~next_high), (low & high, next_low & next_high)
-    pairs = _both(cytosine, guanine, 1)
-    runs, threes, fours = _repeats(bases, 1), _repeats(bases, 3), _repeats(bases, 4)
-    tandems = threes[1] | fours[1], threes[3] | fours[3], threes[4] | fours[4]
-    return (pairs[0] | funnel(pairs[0], pairs[1], 1),) + runs + tandems  # noqa: RUF005
-
-
-@inlined
-def _cpg_class(features: tuple[int, ...], mask: int) -> int:
-    return least(popcount(features[0] & mask) + 1 >> 1, _CPGS - 1)
-
-
-@inlined
-def _any(feature: int, mask: int) -> int:
-    return 1 if feature & mask else 0
-
-
-@inlined
-def _repeat_class(features: tuple[int, ...], mask: int) -> int:
-    run = _any(features[1], mask) + _any(features[2], mask) + _any(features[3], mask)
-    run += _any(features[4], mask) + _any(features[5], mask)
-    return _TANDEMS * run + _any(features[6], mask) + _any(features[7], mask) + _any(features[8], mask)
 
 
 @inlined
@@ -130,30 +79,17 @@ def _pace_class(pace: int) -> int:
     return least(pace >> _PACE_SHIFT, _PACES - 1)
 
 
-@inlined
-def _mask(start: int, stop: int) -> int:
-    """Of positions in one word. Word w has the positions from 64 w + 1, so that each has the base before it too."""
-    return low_bits(stop - start) << (start - 1 & WORD - 1)
-
-
-@helper
-def _classify(source: Planes, first: int, classes: Rows) -> None:
-    for word in range(len(classes)):
-        features = _features(source, first + word)
-        classes[word] = _cpg_class(features, -1) << 8 | _repeat_class(features, -1)
-
-
 @helper
 def _halve(
     coder: Coder, weights: Rows, source: Planes, position: int, start: int, stop: int, kind: int, found: int
 ) -> tuple[int, int]:
     """Narrow the positions in which an edit lies down to a few. The search for it began at `position`."""
-    features = _features(source, start - 1 >> 6)
+    features = word_features(source, start - 1 >> 6)
     while stop - start > _WEIGHED:
         middle, size = start + stop >> 1, 8 * kind + (stop - start - 1 >> 3)
-        earlier, later = _mask(start, middle), _mask(middle, stop)
-        cpgs = 4 * least(_cpg_class(features, earlier), 3) + least(_cpg_class(features, later), 3)
-        repeats = _REPEATS * _repeat_class(features, earlier) + _repeat_class(features, later)
+        earlier, later = mask_of(start, middle), mask_of(middle, stop)
+        cpgs = 4 * least(cpg_class(features, earlier), 3) + least(cpg_class(features, later), 3)
+        repeats = REPEATS * repeat_class(features, earlier) + repeat_class(features, later)
         contexts = (
             _HALF_BY_GAP + 8 * size + least(bit_length(start - position), 7),
             _HALF_BY_CPG + 16 * size + cpgs,
@@ -178,8 +114,8 @@ def _pass_words(
         end = least((start - 1 | WORD - 1) + 2, stop)
         cpg, repeat = as_word(classes[np.uint64(word)]) >> 8, as_word(classes[np.uint64(word)]) & 0xFF
         if end - start < WORD:
-            features = _features(source, start - 1 >> 6)
-            cpg, repeat = _cpg_class(features, _mask(start, end)), _repeat_class(features, _mask(start, end))
+            features = word_features(source, start - 1 >> 6)
+            cpg, repeat = cpg_class(features, mask_of(start, end)), repeat_class(features, mask_of(start, end))
         age = as_word(_AGE[np.uint64(least(word, len(_AGE) - 1))])
         contexts = _BY_SIZE + (end - start >> 3), _BY_CPG + cpg, _BY_REPEAT + repeat, recent + age, lasting + age
         logit = 0
@@ -206,7 +142,7 @@ def _code_segment(
     coder: Coder, weights: Rows, state: Row, lone: LoneEdits, segment: Row, edits: Rows, source: Planes, classes: Rows
 ) -> None:
     position, stop, first_word = segment.start, segment.start + segment.span, segment.start - 1 >> 6
-    _classify(source, first_word, classes[: (stop - 2 >> 6) + 1 - first_word])
+    classify_words(source, first_word, classes[: (stop - 2 >> 6) + 1 - first_word])
     index, is_near = segment.first_edit, 0
     while position < stop:
         found, kind, after = stop + _NEAR, SUBSTITUTION, 2 * state.kind + is_near
@@ -273,5 +209,5 @@ def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights:
 
 
 def decode_sparse(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    script = with_room_for_edits(segments, data)
     return Script(script.segments, copied(script.edits[: _run(decoder(data), script, sources, weights, edit_weights)]))

@@ -1,16 +1,17 @@
 """The edits of short reads that mostly match: how many a segment has, and where along it, whatever its bases."""
 
-from genomsi.arrays import Row, Rows, copied, scratch
+from genomsi.arrays import Row, Rows, copied
 from genomsi.errors import ArchiveError
 from genomsi.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
 from genomsi.frozen.bits import least
 from genomsi.frozen.coding.logistic import Layout, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number, code_symbol
-from genomsi.frozen.coding.range_coder import Coder, code_uniform, decoder, encoder, finish, most_items
+from genomsi.frozen.coding.range_coder import Coder, code_uniform, decoder, encoder, finish
 from genomsi.frozen.edits.hazards import INDEL, SUBSTITUTION
 from genomsi.frozen.edits.model import MOST_POSITIONS
+from genomsi.frozen.edits.walk import with_room_for_edits
 from genomsi.frozen.sequence.planes import Planes
-from genomsi.frozen.sequence.script import EDIT, POOL, REFERENCE, Script, Sources
+from genomsi.frozen.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.kernels import helper, kernel
 
 _COUNTED, _LEFT, _NEAR, _PART_BITS = 8, 4, 2, 3
@@ -104,6 +105,6 @@ def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights:
 
 
 def decode_sparse(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    script = with_room_for_edits(segments, data)
     count = _code(decoder(data), weights, lone_edits(edit_weights), script, sources)
     return Script(script.segments, copied(script.edits[:count]))

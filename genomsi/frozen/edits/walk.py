@@ -100,7 +100,12 @@ def encode_edits(script: Script, sources: Sources, hints: Hints, model: Model) -
     return finish(coder, len(script.edits))
 
 
+def with_room_for_edits(segments: Rows, data: bytes) -> Script:
+    """A script to decode this stream into. Its edits are scratch."""
+    return Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+
+
 def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, model: Model) -> Script:
-    script = Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+    script = with_room_for_edits(segments, data)
     count = _code(decoder(data), model, new_window(), hints, script, sources)
     return Script(script.segments, copied(script.edits[:count]))
