@@ -20,9 +20,9 @@ class Forgery:
     def change_block(self, sample, block, **fields):
         self.samples[sample].blocks[block] = dataclasses.replace(self.samples[sample].blocks[block], **fields)
 
-    def write(self, path):
+    def write(self, path, embedded=()):
         with open(path, "w+b") as file:
-            writer = ArchiveWriter.create(file, self.identity, self.version)
+            writer = ArchiveWriter.create(file, self.identity, self.version, embedded)
             for sample, all_streams in zip(self.samples, self.streams, strict=True):
                 for block, streams in zip(sample.blocks, all_streams, strict=True):
                     writer.add_block(block, streams)

@@ -8,6 +8,8 @@ import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.format2 import reference as embedding
 from genomsi.frozen.checksum import sealed
+from genomsi.workers import Workers
+from tests.forge import Forgery
 from tests.fuzz import mangled
 from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, fastq, mutated, read_pairs, soft_masked
 
@@ -80,6 +82,18 @@ def test_a_forged_one_gives_the_right_bytes_or_an_error(lab, standalone):
         except genomsi.GenomsiError as error:
             outcomes.add(type(error))
     assert genomsi.ArchiveError in outcomes
+
+
+@pytest.mark.parametrize("field", ["lengths", "digests", "symbol", "start"])
+def test_one_with_forged_records_is_not_extracted(lab, field):
+    archive = lab.compress(SAMPLES, reference=lab.write("masked.fa", REFERENCE))
+    reference = genomsi.Reference(lab.folder / "masked.fa")._loaded
+    arrays = reference.arrays
+    (getattr(arrays, field) if field in arrays._fields else arrays.symbols[field])[-1] += 1
+    forged = Forgery(archive).write(lab.folder / "forged.msi", embedding.encode_reference(reference, Workers(1)))
+    with pytest.raises(genomsi.ArchiveError, match="do not match their digests"):
+        genomsi.extract_reference(forged, lab.folder / "back.fa")
+    assert not (lab.folder / "back.fa").exists()
 
 
 def test_without_a_reference_the_first_genome_is_paid_for_once(lab):

@@ -76,5 +76,7 @@ def extract_reference(
     with outputs, open_archive(archive) as reader, Workers(threads) as workers:
         if not reader.embedded:
             raise InputError(f"{reader.label} has no embedded reference; 'genomsi merge --embed-reference' adds one")
+        reference = EmbeddedReference(reader, workers)
+        reference.test_digests()
         with outputs.open(target) as file:
-            write_text(file, target, _fasta_text(EmbeddedReference(reader, workers)), workers)
+            write_text(file, target, _fasta_text(reference), workers)

@@ -31,7 +31,7 @@ from genomsi.frozen.sequence.source import lay_out
 from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import Stream
 from genomsi.reference.loaded import LoadedReference
-from genomsi.reference.parsed import Arrays
+from genomsi.reference.parsed import Arrays, record_digests
 from genomsi.workers import Workers
 
 CHUNK_BASES = 1 << 22
@@ -184,6 +184,17 @@ class EmbeddedReference(LoadedReference):
         with self._blaming():
             for number in range(len(self._locks)):
                 self._section(number)
+
+    def test_digests(self) -> None:
+        """For when it is wanted for itself: the samples' digests do not vouch for its symbols or its records' ends."""
+        self.check()
+        arrays, symbols = self.arrays, self.arrays.symbols.copy()
+        records = np.maximum(np.searchsorted(self.starts, symbols["start"], "right") - 1, 0)
+        symbols["start"] -= self.starts[records]
+        digests = record_digests(arrays.planes, self.starts, arrays.lengths, symbols, records)
+        with self._blaming():
+            if not np.array_equal(digests, arrays.digests) or not self.matches(self._reader.identity):
+                raise ArchiveError("its records do not match their digests")
 
     def load_around(self, segments: Rows) -> None:
         copies = segments[segments["kind"] == REFERENCE]

@@ -134,6 +134,15 @@ def _words(planes: Planes, start: int, length: int) -> Planes:
     return planes[start // 32 :][: 2 * words_for(length)]
 
 
+def record_digests(planes: Planes, starts: Ints, lengths: Ints, symbols: Rows, symbol_records: Ints) -> Ints:
+    """Each symbol's start counts from that of its record."""
+    digests, bounds = np.empty(len(lengths), np.uint64), np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
+    for record, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):
+        seed = xxhash.xxh3_64_intdigest(symbols[bounds[record] : bounds[record + 1]].data, seed=length)
+        digests[record] = xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
+    return digests.view(np.int64)
+
+
 def _permute(planes: Planes, old_starts: Ints, new_starts: Ints, lengths: Ints) -> None:
     """Move records between places of equal size, one cycle at a time."""
     moved = old_starts != new_starts
@@ -171,11 +180,8 @@ def parse_reference(path: str, workers: Workers, progress: Progress | None) -> A
     starts[order], planes = places[:-1], new_planes(int(places[-1]))
     _move_into(planes, pieces, offsets, starts, workers)
 
-    digests, bounds = np.empty(len(lengths), np.uint64), np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
-    for record, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):
-        seed = xxhash.xxh3_64_intdigest(symbols[bounds[record] : bounds[record + 1]].data, seed=length)
-        digests[record] = xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
-    order = np.lexsort((digests, -lengths))
+    digests = record_digests(planes, starts, lengths, symbols, symbol_records)
+    order = np.lexsort((digests.view(np.uint64), -lengths))
     _permute(planes, starts[order], places[:-1], lengths[order])
     starts[order] = places[:-1]
 
@@ -184,7 +190,7 @@ def parse_reference(path: str, workers: Workers, progress: Progress | None) -> A
     return Arrays(
         planes,
         lengths[order],
-        digests[order].view(np.int64),
+        digests[order],
         file_order[order],
         np.frombuffer(titles, np.uint8),
         _placed(symbols, symbol_records, starts),
