@@ -10,6 +10,7 @@ import json
 import random
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -188,6 +189,11 @@ def inputs_of_format_2():
     pages[1] |= {"little.fa": title.encode("utf-16-le"), "big.fa": title.encode("utf-16-be")}
     places = [*range(0, 300, 7), 0]  # too few recur for a catalogue to pay
     ambiguous = {f"u{n}": genome[:at] + b"R" + genome[at + 1 : 300] for n, at in enumerate(places)}
+    masked = soft_masked(genome, seed=1)  # as in the reference, whose mask this sample then needs
+    standalone = {
+        "cased.fa": fasta(mutated(masked[6_000:10_000], seed=1) + reverse_complement(repeats()[:600])),
+        "R1.fq": fastq(read_pairs(genome, 5, seed=4)[0]),
+    }
     return {
         "outbreak": (limits.BLOCK_BYTES, outbreak(genome[:8_800])),
         "alignments": (limits.BLOCK_BYTES, alignments(genome)),
@@ -195,7 +201,14 @@ def inputs_of_format_2():
         "run": (6_000, run_files(genome)),
         "sparse": (12_000, sparse_files(genome)),
         "pages": (limits.BLOCK_BYTES, pages),
+        "standalone": (limits.BLOCK_BYTES, standalone),
     }
+
+
+def extracted(reference):
+    """A reference as it comes back out of an archive."""
+    records = (record.partition(b"\n") for record in reference.split(b">")[1:])
+    return fasta({title.decode(): lines.replace(b"\n", b"") for title, _, lines in records if lines})
 
 
 def write(folder, reference, archives):
@@ -209,7 +222,7 @@ def write(folder, reference, archives):
             for batch in batches if isinstance(batches, list) else [batches]:
                 for file_name, text in batch.items():
                     Path(scratch, file_name).write_bytes(text)
-                store = genomsi.append if samples else genomsi.compress
+                store = genomsi.append if samples else partial(genomsi.compress, embed_reference=name == "standalone")
                 store([Path(scratch, file_name) for file_name in batch], archive, reference=folder / "reference.fa.gz")
                 samples |= batch
         digests[f"{name}.msi"] = {file_name: hashlib.sha256(text).hexdigest() for file_name, text in samples.items()}
@@ -218,15 +231,16 @@ def write(folder, reference, archives):
 
 def main(folder):
     reference, archives = inputs()
-    write(folder, reference, archives | inputs_of_format_2())
+    write(folder, reference, archives | (newer := inputs_of_format_2()))
     real = {"N315.fa": fasta(real_bases("N315.fa", 0, 40_000))}
     write(folder.with_name(f"{folder.name}-real"), fasta(real_bases("COL.fa", 0, 40_000)), {"real": (30_000, real)})
     # A large reference has no weights per position for reads, and keeps short segments out of the panel.
     draft, (block_size, reads) = archives["genomes"][1]["draft.fa"], archives["reads"]
     mixed = {"draft.fa": draft, "again.fa": draft.replace(b"GATC", b"GATT"), "R1.fq": reads["R1.fq"]}
-    write(
-        folder.with_name(f"{folder.name}-large"), reference + b">gap\n" + b"N" * 2**24, {"mixed": (block_size, mixed)}
-    )
+    # Embedded, it has plain novel bases, a title without a record, and a record across two chunks.
+    large = reference + b">empty\n>gap of unknown bases\n" + b"N" * (2**24 - 8_000)
+    both = {"mixed": (block_size, mixed), "standalone": newer["standalone"]}
+    write(folder.with_name(f"{folder.name}-large"), large, both)
 
 
 if __name__ == "__main__":

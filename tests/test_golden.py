@@ -1,5 +1,6 @@
 """Archives written by released versions. Every later release must open them: never edit or remake one."""
 
+import gzip
 import hashlib
 import json
 import os
@@ -14,7 +15,7 @@ from genomsi.archive.opening import open_archive
 from genomsi.frozen.sequence.script import BLANK
 from genomsi.frozen.streams import Stream
 from genomsi.pipeline.decoder import OutlineDecoder
-from tests.golden_inputs import GOLDEN
+from tests.golden_inputs import GOLDEN, extracted
 
 ARCHIVES = sorted(GOLDEN.glob("v*/*.msi"))
 
@@ -29,6 +30,11 @@ def assert_restored(archive, folder):
 def test_a_released_archive_opens(archive, tmp_path):
     genomsi.decompress(archive, tmp_path, reference=archive.parent / "reference.fa.gz")
     assert_restored(archive, tmp_path)
+    if genomsi.info(archive).reference.embedded_bytes:
+        genomsi.decompress(archive, tmp_path / "alone", as_directory=True)
+        assert_restored(archive, tmp_path / "alone")
+        genomsi.extract_reference(archive, back := tmp_path / "back.fa")
+        assert back.read_bytes() == extracted(gzip.decompress((archive.parent / "reference.fa.gz").read_bytes()))
 
 
 def test_they_open_on_a_generic_processor(tmp_path):

@@ -16,6 +16,7 @@ STREAMS = (
 )
 OUTLINE, NOVEL, BODY = (0, 1, 6, 12), (4, 8), (3, 5, 7, 9, 10, 11, 13)
 PARTS = {1: (OUTLINE, NOVEL, (2, *BODY)), 2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15, 18))}
+CHUNK = 2**22
 
 
 class Fields:
@@ -54,6 +55,12 @@ class Fields:
     def crc(self, covered):
         require(self.u(4) == zlib.crc32(covered), "a checksum matches")
 
+    def sealed(self, n):
+        """The n bytes include the `crc`."""
+        require(n >= 4, "there is room for a checksum")
+        self.crc(data := self.take(n - 4))
+        return data
+
     def end(self):
         require(self.at == len(self.data), "nothing follows the last field")
 
@@ -74,6 +81,15 @@ def read_identity(fields):
     longest = [(fields.varint(), fields.u(2)) for _ in range(0 if records == 1 else min(records, 32))]
     fields.end()
     return Identity(records, bases, size, digest, longest)
+
+
+def read_sections(fields, size):
+    """Of an embedded reference."""
+    count = 2 + (size + CHUNK - 1) // CHUNK
+    listing = Fields(fields.sealed(4 * count + 4))
+    sections = [fields.sealed(listing.u(4)) for _ in range(count)]
+    fields.end()
+    return sections
 
 
 def new_block(bases, others, records, novel, sizes, check):
@@ -191,6 +207,7 @@ def read_container(archive):
     fields.crc(archive[: fields.at])
     embedded = fields.take(header.varint() if version == 2 else 0)
     identity, samples, pages = read_identity(header), [], []
+    embedded = read_sections(Fields(embedded), identity.size) if embedded else []
     while (tag := fields.take(1)) == b"S":
         pages.append(read_page(fields, samples, version))
     has_contents = version == 2 and len(pages) > 8

@@ -55,7 +55,8 @@ def read_records(text):
 
 def record_digest(residues):
     upper = residues.upper()
-    runs = re.finditer(rb"([^ACGTU])\1*", upper)
+    others = [byte for byte in range(256) if byte not in b"ACGTU" and byte in upper]
+    runs = re.finditer(b"|".join(rb"\x%02x+" % byte for byte in others), upper) if others else ()
     symbols = u8s([value for run in runs for value in (run.start(), len(run[0]), run[0][0])])
     return xxh3(planes(upper.translate(CODES)), seed=xxh3(symbols, seed=len(residues)))
 
