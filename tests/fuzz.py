@@ -8,19 +8,36 @@ import contextlib
 import copy
 import dataclasses
 import itertools
+import pkgutil
 import random
+import re
 import shutil
 import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import genomsi
 from genomsi.archive.entries import Kind
+from genomsi.archive.versions import CONTAINERS
+from genomsi.format2.reference import encode_reference
+from genomsi.workers import Workers
 from tests.forge import Forgery
 from tests.golden_inputs import GOLDEN, inputs, inputs_of_format_2, small_blocks, write
+from tests.synthetic import fasta, two_bit
 
 _PIECES = [b"\n", b"\r", b"\r\n", b" ", b">", b"@", b"+", b"\n+\n", b";", b"#", b"N" * 30, b"\xef\xbb\xbf", b"\0", b"u"]
+SIDES = ("reader", "two_bit_reference", "decoder", "container")
+_UTF_16 = ("utf-16-le", "utf-16-be")
+_HALF_PAIRS = [b"\0\xd8", b"\xd8\0", b"\xdc\xdc", b"\xff\xfe", b"\xfe\xff"]
+_STEPS = (-100, -1, 1, 64, 10**4, 2**24, 2**40)
+# What format 2's container is written through. Each takes a number or bytes last, and comes before any checksum.
+_WRITERS = [
+    *(f"genomsi.archive.{name}" for name in ("page2.varint", "page2.string", "writer.framed", "writer.string")),
+    *(f"genomsi.archive.contents.{name}" for name in ("varint", "framed")),
+    *(f"genomsi.format2.reference.{name}" for name in ("varint", "string", "sealed", "zlib.compress")),
+]
 
 
 def mangled(data, rng, pieces=(b"\0", b"\xff" * 8)):
@@ -34,25 +51,64 @@ def mangled(data, rng, pieces=(b"\0", b"\xff" * 8)):
     return bytes(data)
 
 
+def spoiled(value, rng):
+    """Often of the same length, since a table of another is soon refused."""
+    if isinstance(value, int):
+        return max(value + rng.choice(_STEPS), 0)
+    if not value or rng.random() < 0.4:
+        return mangled(value, rng)
+    at = rng.choice((rng.randrange(len(value)), rng.randrange(len(value) // 8 + 1)))  # a column's low bytes come first
+    return value[:at] + bytes([value[at] ^ 1 << rng.randrange(8)]) + value[at + 1 :]
+
+
+def with_a_call_spoiled(name, job, rng):
+    """Do a job once to count its calls of a function, and again with the last argument of one of them spoiled."""
+    function = pkgutil.resolve_name(name)
+    with mock.patch(name, wraps=function) as counter:
+        job()
+    chosen, calls = rng.randrange(counter.call_count or 1), itertools.count()
+
+    def spoiling(*given):
+        return function(*given[:-1], spoiled(given[-1], rng) if next(calls) == chosen else given[-1])
+
+    with mock.patch(name, spoiling):
+        return job()
+
+
+def _residues(text):
+    """All of a reference that its digest covers."""
+    return sorted(re.split(rb"(?m)^>.*\n", text.upper()))
+
+
 class Fuzzer:
     def __init__(self, folder):
         self.folder, self.reference = folder, genomsi.Reference(GOLDEN / "v1/reference.fa.gz")
         reference, archives = inputs()
-        newer = {name: each for name, each in inputs_of_format_2().items() if name != "pages"}
+        newer = inputs_of_format_2()
         with warnings.catch_warnings(action="ignore"):
             write(folder / "v2", reference, {"genomes": archives["genomes"], "whole": archives["whole"], **newer})
         archives = sorted(GOLDEN.glob("v1/*.msi")) + sorted(folder.glob("v2/*.msi"))
         self.forgeries = list(map(Forgery, archives))
         self.texts = sorted({item for archive in archives for item in self._restore(archive).items()})
+        self.residues = _residues(reference)
+        self.collections = [Forgery(folder / f"v2/{name}.msi") for name in ("pages", "pages", "standalone", "genomes")]
+        # No digest covers a sample's name or encoding, so a forged page may change those.
+        plain = [text for _, text in self.texts] + ["\ufeff>\u00e9\nACGT\n".encode()]
+        recoded = (text.decode(errors="replace").encode(each) for text in plain for each in _UTF_16)
+        self.contents = {*plain, *recoded}
 
-    def _restore(self, archive):
+    def _restore(self, archive, **options):
         shutil.rmtree(self.folder / "out", ignore_errors=True)
-        paths = genomsi.decompress(archive, self.folder / "out", reference=self.reference, as_directory=True, threads=2)
+        options = {"reference": self.reference, "as_directory": True, "threads": 2} | options
+        paths = genomsi.decompress(archive, self.folder / "out", **options)
         return {path.name: path.read_bytes() for path in paths}
 
     def reader(self, rng):
         """Returns whether the text was accepted."""
         text, path = mangled(rng.choice(self.texts)[1][:6_000], rng, _PIECES), self.folder / "in.fa"
+        if rng.random() < 0.25:
+            text = (rng.choice(("", "\ufeff")) + text.decode("latin-1")).encode(rng.choice(_UTF_16))
+            text = mangled(text, rng, _HALF_PAIRS) if rng.random() < 0.7 else text
         path.write_bytes(text)
         try:
             with small_blocks(rng.choice((100, 1_000, 100_000))):
@@ -62,6 +118,20 @@ class Fuzzer:
         assert self._restore(self.folder / "in.msi") == {"in.fa": text}
         with contextlib.suppress(genomsi.InputError):
             genomsi.Reference(path)
+        return True
+
+    def two_bit_reference(self, rng):
+        """Returns whether the file was accepted. Then it must serve, and be embedded, as any other reference."""
+        records = {f"r{n}": bytes(rng.choices(b"ACGTNacgtn", k=rng.choice((0, 3, 64, 200)))) for n in range(3)}
+        path, sample, archive = self.folder / "in.2bit", self.folder / "in.fa", self.folder / "in.msi"
+        path.write_bytes(spoiled(two_bit(records, rng.choice("<>"), rng.randrange(2)), rng))
+        sample.write_bytes(fasta(records))
+        try:
+            reference = genomsi.Reference(path)
+        except genomsi.InputError:
+            return False
+        genomsi.compress(sample, archive, reference=reference, embed_reference=True, force=True)
+        assert self._restore(archive, reference=None) == {"in.fa": fasta(records)}
         return True
 
     def _forge(self, rng):
@@ -75,7 +145,7 @@ class Fuzzer:
             streams[stream] = mangled(streams[stream], rng)
         elif what < 0.9:
             field = rng.choice(("size", "bases", "records", "novel"))
-            value = max(getattr(sample.blocks[block], field) + rng.choice((-100, -1, 1, 64, 10**4, 2**24, 2**40)), 0)
+            value = max(getattr(sample.blocks[block], field) + rng.choice(_STEPS), 0)
             forgery.change_block(number, block, **{field: value})
             forgery.change_block(number, block, size=max(sample.blocks[block].size, sample.blocks[block].bases))
         else:
@@ -102,12 +172,47 @@ class Fuzzer:
         assert restored.items() <= set(self.texts)
         return True
 
+    def _forge_container(self, rng):
+        forgery, writer = rng.choice(self.collections), rng.choice(_WRITERS)
+        layout = CONTAINERS[2]._replace(page_samples=1 if "contents" in writer else rng.choice((1, 3, 256)))
+
+        def written():
+            embedded = encode_reference(self.reference._loaded, Workers(1))
+            return forgery.write(self.folder / "forged.msi", embedded)
+
+        with (
+            mock.patch.dict(CONTAINERS, {2: layout}),
+            mock.patch("genomsi.archive.writer._MOST_HELD_BYTES", rng.choice((60, 1 << 20))),
+        ):
+            return with_a_call_spoiled(writer, written, rng), rng.choice(forgery.samples).name
+
+    def container(self, rng):
+        """Returns whether an archive with a forged header, page, table of contents or reference was still restored."""
+        archive, name = self._forge_container(rng)
+        with contextlib.suppress(genomsi.GenomsiError), genomsi.open(archive, sample=name) as opened:
+            for record in opened.references[-2:]:
+                opened.fetch(record)
+        with contextlib.suppress(genomsi.GenomsiError):
+            genomsi.extract_reference(archive, back := self.folder / "back.fa", force=True, threads=1)
+            assert _residues(back.read_bytes()) == self.residues
+        for command in (genomsi.info, genomsi.verify):
+            with contextlib.suppress(genomsi.GenomsiError):
+                command(archive)
+        with contextlib.suppress(genomsi.GenomsiError):
+            assert {*self._restore(archive, reference=None, samples=name).values()} <= self.contents
+        try:
+            restored = self._restore(archive, reference=None, repair=rng.random() < 0.5)
+        except genomsi.GenomsiError:
+            return False
+        assert {*restored.values()} <= self.contents
+        return True
+
     def run(self, seed):
         """One case for each side."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", genomsi.GenomsiWarning)
             try:
-                return self.reader(random.Random(seed)), self.decoder(random.Random(seed))
+                return [getattr(self, side)(random.Random(seed)) for side in SIDES]
             except BaseException as error:
                 error.add_note(f"seed {seed}")
                 raise
@@ -121,8 +226,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         fuzzer, deadline = Fuzzer(Path(folder)), time.monotonic() + options.seconds
         seeds = itertools.takewhile(lambda _: time.monotonic() < deadline, itertools.count(options.seed))
-        accepted, restored = zip(*map(fuzzer.run, seeds), strict=True)
-    print(f"{len(accepted)} texts, {sum(accepted)} accepted; {len(restored)} forged archives, {sum(restored)} restored")
+        outcomes = list(zip(*map(fuzzer.run, seeds), strict=True))
+    for side, each in zip(SIDES, outcomes, strict=True):
+        print(f"{side}: {len(each)} cases, {sum(each)} accepted")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Seeded sequences and files for the tests."""
 
 import random
+import re
+import struct
 from pathlib import Path
 
 DATA = Path(__file__).parent.parent / "data"
@@ -46,6 +48,22 @@ def fasta(records, width=60):
         b">%b\n" % title.encode() + b"".join(sequence[i : i + width] + b"\n" for i in range(0, len(sequence), width))
         for title, sequence in records.items()
     )
+
+
+def two_bit(records, order="<", version=0):
+    def runs(pattern, sequence):
+        spans = [match.span() for match in re.finditer(pattern, sequence)]
+        numbers = [len(spans), *(start for start, _ in spans), *(stop - start for start, stop in spans)]
+        return struct.pack(f"{order}{len(numbers)}I", *numbers)
+
+    head, body = struct.pack(f"{order}4I", 0x1A412743, version, len(records), 0), b""
+    start = len(head) + sum(1 + len(name) + 4 + 4 * version for name in records)
+    for name, sequence in records.items():
+        head += bytes([len(name)]) + name.encode() + struct.pack(order + "IQ"[version], start + len(body))
+        digits = sequence.upper().translate(bytes.maketrans(b"TCAGN", b"01230")) + b"0" * (-len(sequence) % 4)
+        body += struct.pack(f"{order}I", len(sequence)) + runs(b"[Nn]+", sequence) + runs(b"[a-z]+", sequence)
+        body += bytes(4) + bytes(int(digits[at : at + 4], 4) for at in range(0, len(digits), 4))
+    return head + body
 
 
 def read_pairs(genome, count, seed, length=100):

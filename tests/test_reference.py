@@ -6,7 +6,6 @@ import io
 import os
 import random
 import re
-import struct
 
 import pytest
 
@@ -15,7 +14,7 @@ from genomsi import biopython
 from genomsi.formats import twobit
 from genomsi.reference import loaded
 from tests.fuzz import mangled
-from tests.synthetic import CHROMOSOME, PLASMID, REFERENCE, bases, fasta, mutated, soft_masked
+from tests.synthetic import CHROMOSOME, PLASMID, REFERENCE, bases, fasta, mutated, soft_masked, two_bit
 
 TEXT = fasta(mutated(CHROMOSOME + PLASMID, seed=3))
 
@@ -100,22 +99,6 @@ def test_a_damaged_one_never_changes_a_result(lab, damage):
 
 
 MASKED = {"chr": soft_masked(CHROMOSOME[:5_001] + b"N" * 300 + CHROMOSOME[5_001:], 1), "none": b"", "end": b"nnACGTN"}
-
-
-def two_bit(records, order="<", version=0):
-    def runs(pattern, sequence):
-        spans = [match.span() for match in re.finditer(pattern, sequence)]
-        numbers = [len(spans), *(start for start, _ in spans), *(stop - start for start, stop in spans)]
-        return struct.pack(f"{order}{len(numbers)}I", *numbers)
-
-    head, body = struct.pack(f"{order}4I", 0x1A412743, version, len(records), 0), b""
-    start = len(head) + sum(1 + len(name) + 4 + 4 * version for name in records)
-    for name, sequence in records.items():
-        head += bytes([len(name)]) + name.encode() + struct.pack(order + "IQ"[version], start + len(body))
-        digits = sequence.upper().translate(bytes.maketrans(b"TCAGN", b"01230")) + b"0" * (-len(sequence) % 4)
-        body += struct.pack(f"{order}I", len(sequence)) + runs(b"[Nn]+", sequence) + runs(b"[a-z]+", sequence)
-        body += bytes(4) + bytes(int(digits[at : at + 4], 4) for at in range(0, len(digits), 4))
-    return head + body
 
 
 @pytest.mark.parametrize(("order", "version", "pack"), [("<", 0, bytes), (">", 0, gzip.compress), (">", 1, bytes)])
