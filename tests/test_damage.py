@@ -1,13 +1,17 @@
+import contextlib
+from types import SimpleNamespace
+
 import pytest
 
 import genomsi
 from genomsi.archive import page2
 from genomsi.archive.entries import BlockId
+from genomsi.archive.frames import PAGE_PREFIX
 from genomsi.archive.opening import open_archive
 from genomsi.archive.versions import CONTAINERS
 from genomsi.frozen.streams import BODY_PART, Stream
 from tests.forge import Forgery
-from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, mutated
+from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, fastq, mutated
 
 SHARED = mutated(CHROMOSOME[:3_000], seed=1) + bases(80, seed=9)
 SAMPLES = {"a.fa": fasta({"x": SHARED, "y": PLASMID[:500]}), "b.fa": fasta({"z": mutated(SHARED, seed=2, rate=0.001)})}
@@ -112,6 +116,74 @@ def test_a_collection_survives_damage_at_every_kind_of_boundary(lab, paged):
     wiped = lab.write("wiped.msi", data[: pages[-2]] + bytes(20) + data[pages[-2] + 20 :])
     with pytest.raises(genomsi.ArchiveError, match=r"damaged after sample 's29'.*can still be restored"):
         genomsi.verify(wiped, reference=lab.reference)
+
+
+@pytest.fixture(params=[5, 16], ids=["few pages", "table of contents"])
+def mixed(lab, monkeypatch, request):
+    """A collection with its reference embedded, where s2 is large and leads its page. Reads depend on nothing."""
+    monkeypatch.setitem(CONTAINERS, 2, CONTAINERS[2]._replace(page_samples=2))
+    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", 1_000)
+    monkeypatch.setattr("genomsi.limits.BLOCK_BYTES", 4_096)
+    reads = [[(b"s%d" % n, CHROMOSOME[100 * n :][:100], b"F" * 100)] for n in range(request.param)]
+    samples = {f"s{n}.fq": fastq(each) for n, each in enumerate(reads)}
+    samples["s2.fq"] = fastq((b"r%d" % n, bases(100, seed=-n), b"F" * 100) for n in range(60))
+    with pytest.warns(genomsi.GenomsiWarning, match="s2.fq aligns"):
+        archive = lab.compress(
+            samples, reference=lab.write("short.fa", fasta(CHROMOSOME[:2_000])), embed_reference=True
+        )
+    lab.reference, data = None, archive.read_bytes()
+    with open_archive(archive) as reader:
+        pages, embedded = [place.offset for place in reader.samples.contents.places], reader.embedded
+        located = [reader.samples.locate(number) for number in range(len(samples))]
+    blocks = [range(each.offsets[0], each.offsets[-1] + each.entry.blocks[-1].stored_size) for each in located]
+    assert (blocks[2].start, data.endswith(b"T")) == (pages[1] + PAGE_PREFIX, len(samples) == 16)
+    edges = {embedded.start, *pages[:4], *pages[-2:], *(page + PAGE_PREFIX for page in pages[:3]), *located[2].offsets}
+    edges |= {*(block.start for block in blocks[:5]), blocks[2].stop, len(data) - 5, len(data)}
+    near = sorted({edge + step for edge in edges for step in (-1, 0) if edge + step < len(data)})
+    tried = [0, 1, 2, 3, len(samples) - 1]
+    return SimpleNamespace(data=data, samples=samples, tried=tried, pages=pages, blocks=blocks, near_edges=near)
+
+
+def survivors(lab, mixed, data):
+    """Which of the samples that are tried can be restored one by one. Either way, `verify` must fail."""
+    archive, found = lab.write("damaged.msi", data), []
+    with pytest.raises(genomsi.ArchiveError, match="damaged"):
+        genomsi.verify(archive, threads=1)
+    for number in mixed.tried:
+        name = f"s{number}.fq"
+        with contextlib.suppress(genomsi.ArchiveError):
+            assert lab.restore(archive, samples=name, threads=1) == {name: mixed.samples[name]}
+            found.append(number)
+    return found
+
+
+def test_a_cut_spares_just_the_samples_whose_blocks_and_page_precede_it(lab, mixed):
+    ends = [mixed.pages[2] if number == 2 else block.stop for number, block in enumerate(mixed.blocks)]
+    for size in mixed.near_edges:
+        assert survivors(lab, mixed, mixed.data[:size]) == [n for n in mixed.tried if ends[n] <= size]
+
+
+def test_a_changed_byte_at_any_edge_touches_one_sample_at_most_and_is_repaired(lab, mixed):
+    for at in mixed.near_edges:
+        changed = mixed.data[:at] + bytes([mixed.data[at] ^ 0x81]) + mixed.data[at + 1 :]
+        assert survivors(lab, mixed, changed) == [n for n in mixed.tried if at not in mixed.blocks[n]]
+        assert lab.restore(lab.write("changed.msi", changed), repair=True) == mixed.samples
+
+
+def test_what_wider_damage_to_the_container_loses(lab, mixed):
+    def wiped(at):
+        return mixed.data[:at] + b"\xaa" * 6 + mixed.data[at + 6 :]
+
+    everything, has_contents = mixed.tried, mixed.data.endswith(b"T")
+    assert survivors(lab, mixed, wiped(8)) == []  # the header
+    assert survivors(lab, mixed, wiped(mixed.blocks[2].start)) == [n for n in everything if n != 2]
+    for at, lost in (mixed.pages[0] + 9, [0, 1]), (mixed.pages[1], [2]), (mixed.blocks[2].stop, [2]):
+        spared = [n for n in everything if n not in lost and (has_contents or n < lost[0])]
+        assert survivors(lab, mixed, wiped(at)) == spared
+    for at in (mixed.pages[-1], mixed.pages[-1] + 12, len(mixed.data) - 6) if has_contents else ():
+        assert survivors(lab, mixed, wiped(at)) == everything
+        with pytest.raises(genomsi.ArchiveError, match="cut off or damaged"):  # more samples might have followed
+            lab.restore(lab.write("wiped.msi", wiped(at)), repair=True)
 
 
 def test_wider_damage_names_its_records_and_spares_the_others(lab, small_blocks, compress, monkeypatch):
