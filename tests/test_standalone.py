@@ -1,5 +1,6 @@
 """Embedded references, and renaming and removing samples."""
 
+import gzip
 import random
 
 import pytest
@@ -107,6 +108,55 @@ def test_without_a_reference_the_first_genome_is_paid_for_once(lab):
         genomsi.remove(archive, "first")
     with pytest.raises(genomsi.InputError, match="reads need a reference"):
         lab.compress({"r.fq": SAMPLES["r.fq"]}, reference=None)
+
+
+@pytest.mark.parametrize("reference_name", ["one.fa.gz", "other.fa.gz"])
+def test_the_sample_that_is_the_embedded_reference_is_known_by_content(lab, reference_name):
+    lab.reference = lab.write(reference_name, gzip.compress(REFERENCE))
+    archive = lab.compress({"one.fa": REFERENCE, "a.fa": SAMPLES["a.fa"]}, embed_reference=True)
+    retitled = lab.write("retitled.fa", fasta({"x": MASKED, "y": PLASMID}))
+    for given in (None, retitled):
+        with pytest.raises(genomsi.InputError, match="'one' is also the embedded reference"):
+            genomsi.remove(archive, "one", reference=given)
+
+
+def test_a_namesake_of_the_embedded_reference_is_an_ordinary_sample(lab):
+    other = fasta({"small one": mutated(PLASMID, seed=1).ljust(len(PLASMID), b"A")[: len(PLASMID)], "chr": MASKED})
+    lab.write("reference.fa", REFERENCE)
+    archive = lab.compress({"S1/reference.fa": other, "a.fa": SAMPLES["a.fa"]}, embed_reference=True)
+    assert genomsi.rename(archive, "reference", "b").reference.file_name == "reference.fa"
+    genomsi.rename(archive, "b", "reference")
+    assert [sample.name for sample in genomsi.remove(archive, "reference").samples] == ["a"]
+
+
+@pytest.mark.parametrize(("embed", "fate"), [(True, "stays in the archive"), (False, "still names and needs")])
+def test_removing_a_copy_of_the_reference_says_what_stays(lab, embed, fate):
+    lab.write("reference.fa", REFERENCE)
+    archive = lab.compress({"one.fa": REFERENCE, "twin.fa": REFERENCE}, embed_reference=embed)
+    with pytest.warns(genomsi.GenomsiWarning, match=f"'twin' has the bases of the reference.*{fate}"):
+        genomsi.remove(archive, "twin")
+    assert lab.restore(archive) == {"one.fa": REFERENCE}
+
+
+def test_another_masking_given_to_append_or_remove_leaves_it_standing_alone(lab, standalone):
+    text = fasta({"small one": PLASMID, "chr": soft_masked(MASKED.upper(), seed=2)})
+    other, copy = lab.write("other.fa", text), text.replace(b"small", b"") + fasta({"more": PLASMID})
+    genomsi.append(lab.write("b.fa", copy), standalone, reference=other)
+    assert lab.restore(standalone) == SAMPLES | {"b.fa": copy}
+    genomsi.remove(standalone, "a", reference=other)
+    assert lab.restore(standalone) == {"r.fq": SAMPLES["r.fq"], "b.fa": copy}
+    with pytest.raises(genomsi.WrongReferenceError):
+        genomsi.remove(standalone, "r", reference=lab.write("wrong.fa", fasta(PLASMID)))
+
+
+def test_append_does_not_make_an_archive_need_two_maskings(lab):
+    first, second = (fasta(soft_masked(CHROMOSOME, seed)) for seed in (1, 2))
+    archive = lab.compress({"a.fa": first}, reference=lab.write("first.fa", first))
+    before, other = archive.read_bytes(), lab.write("second.fa", second)
+    with pytest.raises(genomsi.WrongReferenceError, match="soft-masked differently"):
+        genomsi.append(other, archive, reference=other)
+    assert archive.read_bytes() == before
+    assert len(genomsi.append(lab.write("upper.fa", fasta(CHROMOSOME)), archive, reference=other).samples) == 2
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -1,28 +1,52 @@
 """Renaming and removing the samples of an archive."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterable
 
-from genomsi.api.reference import Reference, reference_for
+from genomsi.api.origins import Origins
+from genomsi.api.reference import Reference, reference_for, reference_to_change
 from genomsi.api.samples import require_distinct, require_fit_name
 from genomsi.api.store import replacing
-from genomsi.archive.entries import BlockId, Identity, sample_name
+from genomsi.archive.entries import BlockId, sample_name
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
-from genomsi.errors import GenomsiError, InputError
-from genomsi.formats.inputs import PathLike
+from genomsi.errors import GenomsiError, GenomsiWarning, InputError
+from genomsi.formats.inputs import PathLike, restored_name
 from genomsi.frozen.streams import PARTS
 from genomsi.pipeline.checking import require_intact
-from genomsi.pipeline.decoder import OutlineDecoder
+from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 from genomsi.pipeline.writing import Job, keep_only
 from genomsi.progress import Progress
 from genomsi.workers import Workers
 
 
-def _is_taken_from(identity: Identity, reader: ArchiveReader, sample: int) -> bool:
-    """Whether the embedded reference is this sample, or its first genome."""
-    return bool(reader.embedded) and identity.file_name == reader.samples[sample].file_name
+def _names_the_reference(reader: ArchiveReader, sample: int) -> bool:
+    """Whether the embedded reference was taken from this sample, and bears its file name."""
+    if not reader.embedded or restored_name(reader.identity.file_name) != reader.samples[sample].file_name:
+        return False
+    with Workers(None) as workers:
+        return Origins(Decoder(reader, reference_for(reader, None, workers, None), workers)).has_bases(sample)
+
+
+def _require_separable(removed: set[int], kept: list[int], reader: ArchiveReader, job: Job) -> list[str]:
+    """Refuse to remove the sample that an embedded reference came from. Returns others with the reference's bases."""
+    # The titles that would stay are the embedded ones, whatever those of a given reference are.
+    reference = reference_for(reader, None, job.workers, None) if reader.embedded else job.reference
+    decoder = Decoder(reader, reference, job.workers)
+    require_intact(decoder, sorted(removed))
+    origins = Origins(decoder)
+    copies = list(filter(origins.has_bases, sorted(removed)))
+    for number in copies if reader.embedded else ():
+        if _names_the_reference(reader, number) or (
+            origins.has_titles(number) and not any(origins.has_titles(n) and origins.has_bases(n) for n in kept)
+        ):
+            raise InputError(
+                f"sample {reader.samples[number].name!r} is also the embedded reference, so its bases would stay; "
+                "restore the other samples and compress them anew"
+            )
+    return [reader.samples[number].name for number in copies]
 
 
 def rename(archive: PathLike, old: str, new: str) -> ArchiveInfo:
@@ -34,7 +58,7 @@ def rename(archive: PathLike, old: str, new: str) -> ArchiveInfo:
         require_fit_name(new, file_name, f"sample {old!r}")
         if sample_name(file_name) != new:
             raise InputError(f"sample {old!r} cannot be named {new!r}: its file has no suffix, and this ends like one")
-        if _is_taken_from(identity, reader, number):
+        if _names_the_reference(reader, number):
             identity = dataclasses.replace(identity, file_name=file_name)
         samples[number] = dataclasses.replace(samples[number], file_name=file_name)
         require_distinct((sample.file_name, reader.label) for sample in samples)
@@ -66,12 +90,11 @@ def remove(
         kept = [number for number in range(len(reader.samples)) if number not in removed]
         if not removed or not kept:
             raise InputError(f"name some, but not all, of the samples of {reader.label}")
-        for number in removed:
-            if _is_taken_from(reader.identity, reader, number):
-                raise InputError(
-                    f"sample {reader.samples[number].name!r} is also the embedded reference, so its bases would stay; "
-                    "restore the other samples and compress them anew"
-                )
-        job = Job(reference_for(reader, reference, workers, progress), workers, True, progress)
+        job = Job(reference_to_change(reader, reference, workers, progress), workers, True, progress)
+        copies = _require_separable(removed, kept, reader, job)
         keep_only(kept, reader, ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes()), job)
+        for name in copies:
+            fate = "stays in the archive" if reader.embedded else "the archive still names and needs"
+            message = f"sample {name!r} has the bases of the reference {reader.identity.file_name!r}, which {fate}"
+            warnings.warn(message, GenomsiWarning, stacklevel=2)
         return summarise(ArchiveReader(file, reader.label))

@@ -58,6 +58,18 @@ def reference_for(
     return found
 
 
+def reference_to_change(
+    reader: ArchiveReader, given: Reference | PathLike | None, workers: Workers, progress: Progress | None
+) -> LoadedReference:
+    """As `reference_for`, but case is never stored against other soft-masking than an embedded reference has."""
+    loaded = reference_for(reader, given, workers, progress)
+    if given is None or not reader.embedded:
+        return loaded
+    loaded.require(reader.identity, reader.label)
+    embedded = reference_for(reader, None, workers, progress)
+    return loaded if loaded.mask_digest == embedded.mask_digest else embedded
+
+
 def index(
     reference: PathLike, *, threads: int | None = None, force: bool = False, progress: Progress | None = None
 ) -> Path:
