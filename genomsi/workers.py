@@ -107,7 +107,8 @@ class Workers:
                     self._running -= 1
                     return
                 task = heapq.heappop(self._ready)
-            _run(*task[1:])
+            with contextlib.suppress(BaseException):  # the task's future has it, and this thread must go on
+                _run(*task[1:])
             del task  # so that its arguments can go
 
     def ahead(self, items: Iterable[Item]) -> Iterator[Item]:

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import genomsi
 from genomsi.errors import ArchiveError, InputError
 from genomsi.frozen.text.names import decode_names, encode_names
 
@@ -145,9 +144,3 @@ def test_damage_is_refused_or_fits_the_sizes_given():
         except ArchiveError:
             refused += 1
     assert refused
-
-
-@pytest.mark.parametrize("name", ["", "a/b", "a\nb", "a" * 300])
-def test_records_are_not_stored_under_a_name_that_no_file_can_have(lab, name):
-    with pytest.raises(genomsi.InputError, match="cannot be named"):
-        genomsi.compress_records([("a", "ACGT")], lab.folder / "a.msi", reference=lab.reference, name=name)

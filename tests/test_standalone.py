@@ -149,14 +149,12 @@ def test_another_masking_given_to_append_or_remove_leaves_it_standing_alone(lab,
         genomsi.remove(standalone, "r", reference=lab.write("wrong.fa", fasta(PLASMID)))
 
 
-def test_append_does_not_make_an_archive_need_two_maskings(lab):
+def test_append_warns_when_an_archive_comes_to_need_two_maskings(lab):
     first, second = (fasta(soft_masked(CHROMOSOME, seed)) for seed in (1, 2))
-    archive = lab.compress({"a.fa": first}, reference=lab.write("first.fa", first))
-    before, other = archive.read_bytes(), lab.write("second.fa", second)
-    with pytest.raises(genomsi.WrongReferenceError, match="soft-masked differently"):
+    archive, other = lab.compress({"a.fa": first}, reference=lab.write("first.fa", first)), lab.write("b.fa", second)
+    with pytest.warns(genomsi.GenomsiWarning, match="keep both"):
         genomsi.append(other, archive, reference=other)
-    assert archive.read_bytes() == before
-    assert len(genomsi.append(lab.write("upper.fa", fasta(CHROMOSOME)), archive, reference=other).samples) == 2
+    assert lab.restore(archive, reference=other, samples="b") == {"b.fa": second}
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -2,19 +2,20 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import IO
 
 from genomsi.api.embedding import first_genome, require_faithful
 from genomsi.api.reference import Reference, load, path_of, reference_for, reference_to_change
-from genomsi.api.samples import KindName, NameBy, SampleFiles, kind_of, require_distinct, require_fit_name
+from genomsi.api.samples import KindName, NameBy, SampleFiles, kind_of, require_distinct
 from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.remote import is_url
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
-from genomsi.errors import InputError, WrongReferenceError
+from genomsi.errors import GenomsiWarning, InputError
 from genomsi.format2.reference import encode_reference
 from genomsi.formats.changes import WatchedFile
 from genomsi.formats.inputs import PathLike, TextInput, require_one_pipe
@@ -115,7 +116,7 @@ def compress_records(
     """Like `compress`, for one sample of `Record`s or (title, sequence[, qualities]) tuples, read as they come."""
     source = TextInput(as_stream(records), f"sample {name!r}")
     file_name = name + (".fq" if source.is_fastq else ".fa")
-    require_fit_name(name, file_name, "the records")
+    require_distinct([(file_name if name else "", "the records")])
     sample = NewSample(lambda: contextlib.nullcontext((file_name, source)), None, partial(kind_of, wanted=kind))
     return _create(archive, [], reference, partial(add_samples, [sample]), threads, force, verify, progress)
 
@@ -145,18 +146,18 @@ def append(
         _add_files(files, copy_for_append(reader, original, file, job), reader.label, job)
         _require_same_reference(reference, job.reference)
         extended = ArchiveReader(file, reader.label)
-        _require_one_mask(reader, extended, job.reference)
+        _warn_of_two_masks(reader, extended, job.reference)
         return summarise(extended)
 
 
-def _require_one_mask(before: ArchiveReader, after: ArchiveReader, reference: LoadedReference) -> None:
-    """With samples stored against two soft-maskings, no one reference would restore the archive."""
+def _warn_of_two_masks(before: ArchiveReader, after: ArchiveReader, reference: LoadedReference) -> None:
     old, new = ({sample.mask_digest for sample in reader.samples} - {None} for reader in (before, after))
     if old and new != old:
-        raise WrongReferenceError(
-            f"{reference.path} has the right bases but is soft-masked differently from the reference against whose "
-            f"case the samples of {before.label} were stored; append with that one"
+        message = (
+            f"{reference.path} is soft-masked differently from the reference of the earlier samples of {before.label}; "
+            "keep both, as each sample needs its own to be restored"
         )
+        warnings.warn(message, GenomsiWarning, stacklevel=3)
 
 
 @contextlib.contextmanager

@@ -145,8 +145,9 @@ class Decoder(OutlineDecoder):
         entry = self.reader.samples[sample]
         if entry.mask_digest is not None and entry.mask_digest != self.reference.mask_digest:
             raise WrongReferenceError(
-                f"{self.reference.path} has the right bases but is soft-masked differently from "
-                f"{self.reader.identity.file_name!r}, against whose case sample {entry.name!r} was stored; "
+                f"{self.reference.path} has the right bases but is soft-masked differently from the reference "
+                f"against whose case sample {entry.name!r} was stored (the archive was begun with "
+                f"{self.reader.identity.file_name!r}); "
                 "use that reference, or --uppercase to restore every base in upper case"
             )
 
