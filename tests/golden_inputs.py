@@ -1,6 +1,6 @@
 """How the golden archives were made. A new format version adds a folder; one that is there is never made again.
 
-python -m tests.golden_inputs tests/golden/v2
+python -m tests.golden_inputs tests/golden/vN
 """
 
 import contextlib

@@ -49,9 +49,10 @@ def test_they_open_on_a_generic_processor(tmp_path):
         assert_restored(archive, tmp_path / str(number))
 
 
-def test_they_use_every_stream_and_kind_of_format_1():
+@pytest.mark.parametrize(("version", "last_stream"), [(1, Stream.QUALITIES), (2, Stream.SPARSE_EDITS)])
+def test_they_use_every_stream_and_kind_of_their_format(version, last_stream):
     streams, sample_kinds, segment_kinds = set(), set(), set()
-    for archive in GOLDEN.glob("v1/*.msi"):
+    for archive in GOLDEN.glob(f"v{version}/*.msi"):
         with open_archive(str(archive)) as reader:
             decoder = OutlineDecoder(reader)
             for number, sample in enumerate(reader.samples):
@@ -60,7 +61,7 @@ def test_they_use_every_stream_and_kind_of_format_1():
                     streams.update(entry.streams)
                     segment_kinds.update(decoder.segments(BlockId(number, block))["kind"].tolist())
     assert (streams, sample_kinds, segment_kinds) == (
-        set(range(Stream.QUALITIES + 1)),
+        set(range(last_stream + 1)),
         set(Kind),
         set(range(BLANK + 1)),
     )

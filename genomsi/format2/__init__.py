@@ -1,1 +1,1 @@
-"""The codecs of format 2."""
+"""The codecs of format 2. What they decode is frozen."""
