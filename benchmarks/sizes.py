@@ -87,15 +87,13 @@ def main() -> None:
     parser.add_argument(
         "--skip", nargs="+", choices=[peer.name for peer in peers.PEERS], default=[], help="geco3 and xz-9 are slow"
     )
-    parser.add_argument("--plot", type=Path, help="default: docs/size-time.png, if every case is run")
+    parser.add_argument("--plot", type=Path, help="draw bytes against seconds to this PNG")
     arguments = parser.parse_args()
     results = {Path(name).name: measure_case(name, arguments.skip) for name in arguments.cases}
     print_sizes(results)
     print_races(results)
-    if arguments.plot or results.keys() == set(CASES):
-        path = arguments.plot or Path(__file__).parent.parent / "docs" / "size-time.png"
-        size_plot.draw(results, path)
-        print(f"Drew {path}")
+    if arguments.plot:
+        size_plot.draw(results, arguments.plot)
 
 
 if __name__ == "__main__":

@@ -56,8 +56,8 @@ class Kin(NamedTuple):
         return 0 if self.relatives.guide is None else self.relatives.blocks.index(self.relatives.guide)
 
 
-def _panel(kin: Kin) -> Panel:
-    return build_panel(kin.donors, kin.members) if kin.relatives.sharing == Sharing.PANEL else empty_panel()
+def _panel(kin: Kin, segments: Rows) -> Panel:
+    return build_panel(kin.donors, kin.members, segments) if kin.relatives.sharing == Sharing.PANEL else empty_panel()
 
 
 def encode_script(own: Donor, stretches: Rows, kin: Kin) -> tuple[Streams, Donor]:
@@ -67,7 +67,7 @@ def encode_script(own: Donor, stretches: Rows, kin: Kin) -> tuple[Streams, Donor
         stream = encode_sparse(script, kin.sources, weights.sparse, weights.edits)
         return {Stream.SPARSE_EDITS: stream}, as_donor(script, empty_panel())
     if kin.relatives.sharing <= Sharing.PANEL:
-        panel = _panel(kin)
+        panel = _panel(kin, script.segments)
         streams = encode_against_panel(script, kin.sources, panel, weights.edits, weights.variants, kin.reference_size)
         return streams, as_donor(script, panel)
     new, renumbered = (
@@ -91,7 +91,7 @@ def decode_script(streams: Streams, segments: Rows, kin: Kin) -> Donor:
         script = decode_sparse(streams[Stream.SPARSE_EDITS], segments, kin.sources, weights.sparse, weights.edits)
         return as_donor(script, empty_panel())
     if kin.relatives.sharing <= Sharing.PANEL:
-        panel = _panel(kin)
+        panel = _panel(kin, segments)
         script = decode_against_panel(
             streams, segments, kin.sources, panel, weights.edits, weights.variants, kin.reference_size
         )

@@ -12,8 +12,10 @@ from genomsi.frozen.bits import greatest, least, popcount, shift_right
 from genomsi.frozen.genomes.panel import POOL_ADDRESS, Panel
 from genomsi.frozen.sequence.script import EDIT, POOL, Script, order_key, put_edit
 from genomsi.frozen.sequence.source import count_at_most
-from genomsi.kernels import kernel
+from genomsi.kernels import inlined, kernel
 from genomsi.limits import MAX_PANEL_MEMBERS
+
+_BIN_BITS, _BINS = 10, 1 << 17  # positions wrap around these
 
 
 def member_numbers(blocks: Sequence[BlockId]) -> list[int]:
@@ -24,8 +26,29 @@ def member_numbers(blocks: Sequence[BlockId]) -> list[int]:
     return numbers
 
 
+@inlined
+def _bin(position: int, kind: int) -> int:
+    return (position >> _BIN_BITS) + kind * (_BINS >> 1) & _BINS - 1
+
+
 @kernel
-def _gather(scripts: Rows, members: Ints, table: Rows, panel: Panel) -> int:
+def _mark_bins(segments: Rows, scripts: Rows, is_wanted: Bytes) -> int:
+    """Mark the bins under a block's segments, and count the edits of the scripts that lie in those."""
+    for segment in segments:
+        stop = segment.start + least(segment.span, _BINS << _BIN_BITS) + (1 << _BIN_BITS)
+        for position in range(segment.start, stop if segment.kind <= POOL else 0, 1 << _BIN_BITS):
+            is_wanted[_bin(position, segment.kind)] = 1
+    count = 0
+    for script in scripts:
+        edits = edits_at(script)
+        for segment in segments_at(script):
+            for index in range(segment.first_edit, segment.edit_stop):
+                count += is_wanted[_bin(edits[index].position, segment.kind)]
+    return count
+
+
+@kernel
+def _gather(scripts: Rows, members: Ints, is_wanted: Bytes, table: Rows, panel: Panel) -> int:
     """Each distinct edit once, in order of first appearance. Returns their count, or -1 if the table is too full."""
     count, mask = 0, len(table) - 1
     for rank in range(len(scripts)):
@@ -33,6 +56,8 @@ def _gather(scripts: Rows, members: Ints, table: Rows, panel: Panel) -> int:
         for segment in segments_at(scripts[rank]):
             for index in range(segment.first_edit, segment.edit_stop):
                 edit = edits[index]
+                if not is_wanted[_bin(edit.position, segment.kind)]:
+                    continue
                 key = order_key(edit) + 2 * POOL_ADDRESS * (segment.kind == POOL)
                 place = shift_right(edit_hash(edit, segment.kind), 32) & mask
                 site = table[place] - 1
@@ -49,17 +74,19 @@ def _gather(scripts: Rows, members: Ints, table: Rows, panel: Panel) -> int:
     return count
 
 
-def build_panel(relatives: Sequence[Donor], members: list[int]) -> Panel:
+def build_panel(relatives: Sequence[Donor], members: list[int], segments: Rows) -> Panel:
+    """With the sites under a block's segments, and a few more. A relative's other edits can be many times as many."""
     size = members[-1] + 1 if members else 0
     if size > MAX_PANEL_MEMBERS:
         raise ArchiveError("a panel has too many members")
-    counts = [len(donor.ages) for donor in relatives]
-    room, count = min(sum(counts), 4 * max(counts, default=0)), -1
+    scripts, is_wanted = address_table(relatives), np.zeros(_BINS, np.uint8)
+    most = max((len(donor.ages) for donor in relatives), default=0)
+    room, count = min(_mark_bins(segments, scripts, is_wanted), 4 * most), -1
     while count < 0:
         room = 1 << room.bit_length()
         keys, sites, carriers = scratch((room, np.int64), (room, EDIT), (room, np.int64))
         found = Panel(keys, sites, carriers, size)
-        count = _gather(address_table(relatives), np.array(members, np.int64), np.zeros(2 * room, np.int32), found)
+        count = _gather(scripts, np.array(members, np.int64), is_wanted, np.zeros(2 * room, np.int32), found)
     order = np.argsort(found.keys[:count], kind="stable")
     return Panel(found.keys.take(order), found.sites.take(order), found.carriers.take(order), size)
 
