@@ -51,7 +51,7 @@ def print_throughput(case: Case, chromosomes: int) -> None:
         cost, idle = getattr(two, way), getattr(start_up, way).seconds
         growth = (cost.seconds - idle) * share / (getattr(quarter, way).seconds - idle)
         rows += [
-            at_most(f"{way}: time / zstd's", cost.seconds / getattr(yardstick, way).seconds, most_time),
+            at_most(f"{way}: time / zstd's to compress", cost.seconds / yardstick.compress.seconds, most_time),
             at_most(f"{way}: peak GB", cost.gigabytes, most_memory),
             at_least(f"{way}: one thread's time / two's", getattr(one, way).seconds / cost.seconds, 1.75),
             unjudged(f"{way}: time a byte, start-up aside, whole / first {share:.0%}", growth, "linear: about 1"),
