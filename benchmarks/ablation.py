@@ -102,7 +102,8 @@ def measure(case: str) -> list[int]:
         with open_archive(str(scratch / "case.msi")) as reader:
             reading = Decoder(reader, LoadedReference(str(folder / "reference.fa"), workers), workers)
             blocks = list(reading.map_blocks(0, lambda block: block))
-    return [*(simple_bytes(blocks, idea) for idea in range(len(IDEAS))), info.samples[0].streams["edits"]]
+            simple = [simple_bytes(blocks, idea) for idea in range(len(IDEAS))]
+    return [*simple, info.samples[0].streams["edits"]]
 
 
 def main() -> None:

@@ -81,3 +81,9 @@ def test_random_access_agrees_with_reading_through(archive, memory, monkeypatch)
                 expected.setdefault(record.name, record.sequence)
             wanted = list(expected)[::-1][:: len(expected) // 12 + 1]
             assert [sample.fetch(record) for record in wanted] == [expected[record] for record in wanted]
+
+
+def test_sparse_edits_are_reported_as_edits():
+    streams = genomsi.info(GOLDEN / "v2/sparse.msi").samples[1].streams
+    assert streams["edits"] > 0
+    assert "sparse_edits" not in streams

@@ -48,7 +48,8 @@ class ArchiveInfo:
 def _sample_info(sample: SampleEntry, stored_bytes: int) -> SampleInfo:
     sizes: collections.Counter[str] = collections.Counter()
     for block in sample.blocks:
-        sizes.update({stream.name.lower(): size for stream, size in block.streams.items()})
+        for stream, size in block.streams.items():
+            sizes[stream.name.lower().removeprefix("sparse_")] += size  # edits are edits, however they are coded
     return SampleInfo(
         sample.name,
         sample.file_name,
