@@ -44,7 +44,9 @@ _NO_MOSAIC = np.empty(0, STRETCH)
 
 
 # What is asked of every held block for each new one, as arrays.
-_FACTS = np.dtype([("sample", np.int64), ("depth", np.float64), ("is_posted", np.bool_)], align=True)
+_FACTS = np.dtype(
+    [("number", np.int64), ("sample", np.int64), ("depth", np.float64), ("is_posted", np.bool_)], align=True
+)
 
 
 class _Footprint(NamedTuple):
@@ -86,7 +88,6 @@ class Library:
         self._reference_size = reference_size
         self._bin = max(min(reference_size // 64, 1 << 16), reference_size // 4096, 1)
         self._held: dict[int, _Held] = {}  # by place among the scripts
-        self._places: dict[int | None, int] = {}  # by number
         self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
         self._facts, self._bins = np.zeros(64, _FACTS), np.zeros((64, reference_size // self._bin // 64 + 2), np.int64)
         self._count = self._bytes = self._posted = self._budget = self._bases = 0
@@ -232,7 +233,7 @@ class Library:
         overlapping = self._overlapping(footprint)
         sharing, places, mosaic = Sharing.NONE, [], None
         if len(overlapping) or footprint.depth > _REPETITIVE:
-            alike = [place for place in [self._places.get(lookalike)] if place is not None and place in overlapping]
+            alike = [] if lookalike is None else overlapping[self._facts["number"][overlapping] == lookalike].tolist()
             mosaic = self._search(own, overlapping, [*alike, self._count][0], ancestry)
             haploid = overlapping[self._facts["depth"][overlapping] < _MANY_GENOMES]
             sharing = self._sharing(script, mosaic, haploid if footprint.depth < _MANY_GENOMES else haploid[:0])
@@ -298,8 +299,8 @@ class Library:
         self._prices_now()
         size, new_edits = script_bytes(new.donor.script) + 4096, new.donor.new_edits
         heapq.heappush(self._dispensable, ((new_edits + (mosaic.drops if mosaic else 0)) / size, self._count))
-        self._facts[self._count] = new.block.sample, footprint.depth, bool(mosaic)
-        self._bins[self._count], self._places[new.number] = footprint.bins, self._count
+        self._facts[self._count] = new.number, new.block.sample, footprint.depth, bool(mosaic)
+        self._bins[self._count] = footprint.bins
         self._held[self._count], self._count, self._bytes = new, self._count + 1, self._bytes + size
         while self._bytes > _MOST_BYTES + _BYTES_PER_BASE * self._reference_size or len(self._held) > _MOST_BLOCKS:
             place = heapq.heappop(self._dispensable)[1]
