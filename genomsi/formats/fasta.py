@@ -119,7 +119,7 @@ def _cut_unread(file: DirectFile) -> int:
     if file.size - file.offset < limits.BLOCK_BYTES:
         return max(file.size - file.offset, 0)
     skipped = max(limits.BLOCK_BYTES - _LONG_LINE, 0)
-    tail, size = file.peek(limits.BLOCK_BYTES - skipped, skipped)
+    tail, size = file.read(file.offset + skipped, limits.BLOCK_BYTES - skipped)
     line_start = _after_last_line(tail[:size].tobytes())
     return line_start and skipped + line_start
 

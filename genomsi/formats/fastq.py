@@ -10,8 +10,9 @@ import numpy as np
 from genomsi import limits
 from genomsi.arrays import Bytes, Row, Rows, copied, int_fields, scratch
 from genomsi.errors import InputError
+from genomsi.formats.direct import DirectFile
 from genomsi.formats.inputs import TextInput, most_lines
-from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, bytes_matching, least, trailing_zeros
+from genomsi.frozen.bits import VECTOR_BYTES, bytes_below, least, trailing_zeros
 from genomsi.frozen.text.block import (
     COMMENT,
     LINES,
@@ -28,7 +29,7 @@ from genomsi.frozen.text.block import (
     line_end,
     put_line,
 )
-from genomsi.kernels import helper, inlined, kernel
+from genomsi.kernels import helper, kernel
 
 _AT, _PLUS, _HASH, _SEMICOLON = b"@+#;"
 _WHOLE, _CUT_OFF, _NO_TITLE, _BAD_BASE, _BAD_QUALITY, _UNEQUAL = range(6)
@@ -162,7 +163,7 @@ def _refusal(label: str, text: Bytes, size: int, tallies: Rows, problem: int, li
     return InputError(f"{label}, line {lines_before + _count_lines(text, blamed) + 1}: {cause}")
 
 
-def _parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records: int, lines_before: int) -> TextBlock:
+def parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records: int, lines_before: int) -> TextBlock:
     """The whole records at the start of the text, which may be none."""
     residues, qualities = (np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(2))
     kept_titles, kept_comments = scratch((size + 1, np.uint8), (size + 1, np.uint8))
@@ -175,81 +176,33 @@ def _parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records:
     return TextBlock(outline, residues[: bases + VECTOR_BYTES], qualities[:bases], cut)
 
 
-def _next_block(source: TextInput, most_records: int, lines_before: int) -> tuple[TextBlock, int] | None:
-    """Parse and consume a block. Also returns the count of lines up to its end."""
+def _parsed(block: TextBlock) -> TextBlock:
+    return block
+
+
+def next_block(
+    source: TextInput | DirectFile, most_records: int, lines_before: int
+) -> tuple[Callable[[], TextBlock], int] | None:
+    """Parse and consume a block. Returns a call that gives it, and the count of lines up to its end."""
     wanted = limits.BLOCK_BYTES
     while True:
         text, size = source.peek(wanted)
         if size == 0:
             return None
-        block = _parse_block(source.label, text, size, size < wanted, most_records, lines_before)
+        block = parse_block(source.label, text, size, size < wanted, most_records, lines_before)
         at_limit = wanted >= limits.MAX_RECORD_BYTES
         if block.size and (block.outline.titles.count(b"\n") >= most_records or size < wanted or at_limit):
             source.consume(block.size)
-            return block, lines_before + _count_lines(text, block.size)
+            return partial(_parsed, block), lines_before + _count_lines(text, block.size)
         if at_limit:
             limit = limits.MAX_RECORD_BYTES >> 20
             raise InputError(f"{source.label}, line {lines_before + 1}: a record is longer than {limit} MiB")
         wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
 
 
-def _parsed(block: TextBlock) -> TextBlock:
-    return block
-
-
 def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Callable[[], TextBlock]]:
     """Yield a call per block that returns it. The first blocks hold `record_counts` records, if those fit."""
     lines_before = 0
-    while found := _next_block(source, next(record_counts, 0), lines_before):
-        block, lines_before = found
-        yield partial(_parsed, block)
-
-
-@inlined
-def _next_line(text: Bytes, position: int, size: int) -> int:
-    """Where the line after this one starts; beyond `size` if there is none."""
-    while position < size:
-        newlines = bytes_matching(text, position, 0xFF, 0x0A)
-        position += trailing_zeros(newlines)
-        if newlines:
-            break
-    return position + 1
-
-
-@kernel
-def _skim(text: Bytes, size: int, at_end: bool) -> tuple[int, int]:
-    """The size and count of the whole records, if all are plainly of four lines. Otherwise the size is 0."""
-    cut = records = 0
-    while cut < size:
-        bases = _next_line(text, cut, size)
-        plus = _next_line(text, bases, size)
-        qualities = _next_line(text, plus, size)
-        stop = _next_line(text, qualities, size)
-        if stop >= size + at_end:  # it may go on beyond this buffer
-            return 0 if at_end else cut, records
-        if text[cut] != _AT or text[bases] == _PLUS or text[plus] != _PLUS or plus - bases != stop - qualities:
-            return 0, 0
-        if stop < size and text[stop] != _AT:
-            return 0, 0
-        cut, records = stop, records + 1
-    return cut, records
-
-
-def cut_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:
-    """Cut the input into blocks, and yield for each a call that parses it, for any thread to make.
-
-    Only a block with wrapped or otherwise unusual records has to be parsed here.
-    """
-    lines_before = 0
-    while True:
-        text, size = source.peek(limits.BLOCK_BYTES)
-        cut, records = _skim(text, size, size < limits.BLOCK_BYTES)
-        if cut:
-            source.consume(cut)
-            yield partial(_parse_block, source.label, text, cut, True, 0, lines_before)
-            lines_before += 4 * records
-        elif found := _next_block(source, 0, lines_before):
-            block, lines_before = found
-            yield partial(_parsed, block)
-        else:
-            return
+    while found := next_block(source, next(record_counts, 0), lines_before):
+        parsed, lines_before = found
+        yield parsed

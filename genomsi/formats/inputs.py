@@ -19,7 +19,7 @@ from genomsi.errors import InputError
 from genomsi.formats import twobit, utf16
 from genomsi.formats.chunks import ChunkStream, chunks_of
 from genomsi.formats.compression import PlainBytes
-from genomsi.formats.direct import SPARE_BYTES, DirectFile
+from genomsi.formats.direct import SPARE_BYTES, Claims, DirectFile
 from genomsi.workers import Workers
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -60,6 +60,7 @@ class TextInput:
         """A reference gets no digest, and may be 2bit."""
         self.label, self._is_reference = label, is_reference
         self._digest = xxhash.xxh3_64()
+        self._claims = Claims(None if is_reference else self._digest)
         self._direct: DirectFile | None = None
         self._file = PlainBytes(stream, label)
         self._stream: Any = self._file
@@ -84,23 +85,26 @@ class TextInput:
         return count
 
     def share_with(self, workers: Workers) -> None:
-        """Let them undo the compression, where its format allows."""
+        """Let them read the file or undo its compression, where its format allows."""
         self._file.workers = workers
+
+    @property
+    def workers(self) -> Workers:
+        return self._file.workers
 
     def direct(self) -> DirectFile | None:
         """Before anything is consumed: the file itself, if it is plain. Then it alone must be read."""
         if self._stream is self._file and (descriptor := self._file.plain_descriptor()) is not None:
-            self._direct = DirectFile(descriptor, self.label, None if self._is_reference else self._digest)
+            self._direct = DirectFile(descriptor, self.label, self._claims)
             self._buffer = np.empty(0, np.uint8)
         return self._direct
 
     def digest_reader(self) -> Callable[[], int]:
-        """A call for the digest of all that was consumed. It keeps no text alive, and is cheap once all is parsed."""
-        digest, direct = self._digest, self._direct
+        """A call for the digest of all that was consumed. It holds no text or file, and is cheap once all is parsed."""
+        digest, claims = self._digest, self._claims
 
         def read() -> int:
-            if direct:
-                direct.read_claimed()
+            claims.redeem_all()
             return digest.intdigest()
 
         return read

@@ -22,7 +22,8 @@ from genomsi.format2.reads.pairing import Cursor, MateSample, Runs, name_hashes
 from genomsi.format2.reads.qualities import QualityModel, decode_qualities, encode_qualities
 from genomsi.format2.reads.sparse import decode_sparse, encode_sparse, is_sparse, new_sparse_weights
 from genomsi.format2.reads.titles import encode_titles
-from genomsi.formats import fasta, fastq
+from genomsi.formats import fasta
+from genomsi.formats.fastq_cuts import cut_blocks
 from genomsi.formats.inputs import TextInput
 from genomsi.frozen.block_streams import decode_slot, decode_symbol_runs, encode_symbol_runs
 from genomsi.frozen.edits.hints import quality_hints
@@ -104,7 +105,7 @@ class ReadEncoder:
         workers, sample.training_rounds = self._writing.workers, _TRAINING_ROUNDS
         index, mate, linked = self._writing.reference.seed_index(workers), None, done((Mates(), Cursor()))
         trainers: list[Future[_Models]] = []
-        for number, parse in enumerate(fastq.cut_blocks(text) if text.is_fastq else fasta.read_blocks(text)):
+        for number, parse in enumerate(cut_blocks(text) if text.is_fastq else fasta.read_blocks(text)):
             if number:
                 packed = workers.submit(pack_block, parse)
             else:  # the first reads decide the mate
