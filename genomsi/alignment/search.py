@@ -12,7 +12,7 @@ from genomsi.alignment.candidates import Cluster, locate_hit, may_be_related, ne
 from genomsi.alignment.chain import MOST_ALIGNMENTS, NODE, Chainer, chain, new_chainer
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
 from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
-from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, look_up, position_in, seed_hash, tag_of
+from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, hash_seeds, look_up, position_in, tag_of
 from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch
 from genomsi.frozen.bits import greatest, least, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import Planes, copy_bases, match_length
@@ -67,8 +67,8 @@ def _next_hits(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at:
     size = index.stride
     while at < stop:
         size = least(least(size, _BATCH), stop - at)
+        hash_seeds(index, query, at, size, batch)
         for seed in range(size):
-            batch[seed] = seed_hash(index, query, at + seed)
             prefetch(index.table, bucket_of(index, batch[seed]))
         filled = _BATCH
         for seed in range(size):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from genomsi.arrays import Ints
 from genomsi.frozen.bits import as_word, entries_matching, funnel, least, popcount, prefetch, reverse_bits, shift_right
-from genomsi.frozen.sequence.planes import WORD, Planes, window
+from genomsi.frozen.sequence.planes import WORD, Planes, forward_window, window
 from genomsi.kernels import helper, inlined, kernel
 from genomsi.workers import Workers
 
@@ -20,9 +20,10 @@ _USUAL_STRIDE = 32
 _SPACED_STRIDE = 4
 _MOST_ENTRIES = 1 << 28
 _REGIONS = 256
-_LARGEST_BATCH = 1 << 22
+_LARGEST_BATCH = 1 << 23
 _PREFETCHED = 24
-_MOST_SHARES = 8  # each needs room for a batch
+_CACHED_ITEMS = 1024
+_MOST_SHARES = 32
 _MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
@@ -57,14 +58,31 @@ def empty_index(positions: int) -> SeedIndex:
 
 
 @inlined
-def seed_hash(index: SeedIndex, planes: Planes, position: int) -> int:
-    """The same for a k-mer and its reverse complement; 0 for poly-A, which is also how N is held."""
-    low, high = window(planes, position)
-    forward = low & index.pattern | (high & index.pattern) << 32
+def _seed(index: SeedIndex, low: int, high: int) -> int:
+    return low & index.pattern | (high & index.pattern) << 32
+
+
+@inlined
+def _hash(index: SeedIndex, forward: int) -> int:
+    """The same for a seed and its reverse complement; 0 for poly-A, which is also how N is held."""
     complement = forward ^ index.pattern << 32
     backward = reverse_bits(funnel(complement, complement, 32) << 32 - index.k)
     mixed = least(forward, backward) * _MULTIPLIER
     return (mixed ^ shift_right(mixed, 32)) * _MULTIPLIER
+
+
+@inlined
+def seed_hash(index: SeedIndex, planes: Planes, position: int) -> int:
+    low, high = window(planes, position)
+    return _hash(index, _seed(index, low, high))
+
+
+@inlined
+def hash_seeds(index: SeedIndex, planes: Planes, position: int, count: int, hashes: Ints) -> None:
+    """Those of up to 32 consecutive positions, which one window holds. The loop runs on vectors."""
+    low, high = window(planes, position)
+    for offset in range(np.uint64(count)):
+        hashes[offset] = _hash(index, _seed(index, shift_right(low, offset), shift_right(high, offset)))
 
 
 @inlined
@@ -90,9 +108,8 @@ def position_in(index: SeedIndex, entry: int) -> int:
 
 
 @inlined
-def _item(index: SeedIndex, planes: Planes, number: int) -> int:
+def _item(index: SeedIndex, hashed: int, number: int) -> int:
     """The bucket of the seed at `number * stride` above its entry, or -1 for poly-A."""
-    hashed = seed_hash(index, planes, number * index.stride)
     return bucket_of(index, hashed) << 32 | number << index.tag_bits | tag_of(index, hashed) if hashed else -1
 
 
@@ -100,14 +117,14 @@ def _item(index: SeedIndex, planes: Planes, number: int) -> int:
 def _insert(index: SeedIndex, item: int) -> None:
     filled, tagged = look_up(index, item >> 32, item & ((1 << index.tag_bits) - 1))
     if filled != (1 << BUCKET) - 1 and popcount(tagged) < _MOST_COPIES:
-        index.table[(item >> 32) + popcount(filled)] = item & 0xFFFFFFFF
+        index.table[np.uint64((item >> 32) + popcount(filled))] = item & 0xFFFFFFFF
 
 
 @helper
 def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int) -> None:
     """Index the k-mers that begin in `start:stop`."""
     for number in range(-(-start // index.stride), -(-stop // index.stride)):
-        item = _item(index, planes, number)
+        item = _item(index, seed_hash(index, planes, number * index.stride), number)
         if item >= 0:
             _insert(index, item)
 
@@ -117,28 +134,36 @@ def _sort_seeds(
     index: SeedIndex, planes: Planes, first: int, count: int, shift: int, items: Ints, bounds: Ints
 ) -> None:
     """Put `count` seeds from number `first` in the first half of `items`, by region and then by position."""
-    half = len(items) // 2
+    unsorted = items[len(items) // 2 :][:count]
     for region in range(_REGIONS + 2):
         bounds[region] = 0
-    kept = half
-    for number in range(first, first + count):
-        item = items[kept] = _item(index, planes, number)
-        kept += item >= 0
-    for rank in range(half, kept):
-        bounds[(items[rank] >> shift) + 2] += 1
+    for done in range(0, count, _CACHED_ITEMS):
+        some = unsorted[done : done + _CACHED_ITEMS]
+        for rank in range(len(some)):
+            low, high = forward_window(planes, (first + done + rank) * index.stride)
+            some[rank] = _seed(index, low, high)
+        for rank in range(len(some)):  # apart, so that it runs on vectors
+            some[rank] = _item(index, _hash(index, some[rank]), first + done + rank)
+        for item in some:
+            bounds[np.uint64((item >> shift) + 2)] += item >= 0
     for region in range(_REGIONS):
         bounds[region + 2] += bounds[region + 1]
-    for rank in range(half, kept):  # this leaves region r in bounds[r]:bounds[r + 1]
-        following = (items[rank] >> shift) + 1
-        items[bounds[following]] = items[rank]
-        bounds[following] += 1
+    for item in unsorted:  # this leaves region r in bounds[r]:bounds[r + 1]
+        if item >= 0:
+            following = np.uint64((item >> shift) + 1)
+            items[np.uint64(bounds[following])] = item
+            bounds[following] += 1
 
 
 @kernel
-def _insert_sorted(index: SeedIndex, items: Ints) -> None:
-    for rank in range(len(items)):
-        prefetch(index.table, items[least(rank + _PREFETCHED, len(items) - 1)] >> 32)
-        _insert(index, items[rank])
+def _insert_sorted(index: SeedIndex, items: Ints, bounds: Ints, first_region: int, region_stop: int) -> None:
+    """Each row of `items` and `bounds` is one share of a batch."""
+    for region in range(first_region, region_stop):
+        for share in range(len(items)):
+            own, last = items[share], bounds[share, _REGIONS] - 1
+            for rank in range(bounds[share, region], bounds[share, region + 1]):
+                prefetch(index.table, own[np.uint64(least(rank + _PREFETCHED, last))] >> 32)
+                _insert(index, own[np.uint64(rank)])
 
 
 def fill_index(index: SeedIndex, planes: Planes, stop: int, workers: Workers | None = None) -> None:
@@ -149,21 +174,20 @@ def fill_index(index: SeedIndex, planes: Planes, stop: int, workers: Workers | N
     """
     workers = workers or Workers(1)
     shares = min(workers.threads, _MOST_SHARES)
-    batch = min(max(len(index.table) // 32, 1 << 18), _LARGEST_BATCH)
-    items, bounds = np.empty((shares, 2 * batch), np.int64), np.empty((shares, _REGIONS + 2), np.int64)
+    size = min(max(len(index.table) // 16, 1 << 18), _LARGEST_BATCH) // shares
+    items, bounds = np.empty((shares, 2 * size), np.int64), np.empty((shares, _REGIONS + 2), np.int64)
     region_bits = (len(index.table) // _REGIONS).bit_length()
     last, regions = -(-stop // index.stride), -(-len(index.table) >> region_bits)
 
     def sort(first: int, share: int) -> None:
-        first += share * batch
+        first += share * size
         _sort_seeds(
-            index, planes, first, max(min(batch, last - first), 0), 32 + region_bits, items[share], bounds[share]
+            index, planes, first, max(min(size, last - first), 0), 32 + region_bits, items[share], bounds[share]
         )
 
     def insert(share: int) -> None:
-        for sorted_items, ends in zip(items, bounds, strict=True):
-            _insert_sorted(index, sorted_items[ends[regions * share // shares] : ends[regions * (share + 1) // shares]])
+        _insert_sorted(index, items, bounds, regions * share // shares, regions * (share + 1) // shares)
 
-    for first in range(-(-WORD // index.stride), last, shares * batch):
+    for first in range(-(-WORD // index.stride), last, shares * size):
         list(workers.map(partial(sort, first), range(shares)))
         list(workers.map(insert, range(shares)))

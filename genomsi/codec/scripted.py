@@ -66,12 +66,12 @@ def coded_block(block: PooledBlock, streams: Streams, reference: LoadedReference
     packed, script, (_, slot_start, slot_stop) = block.packed, block.script, block.bounds
     streams |= encode_slot(block.sources.pool, slot_start, slot_stop)
     streams |= encode_masks(packed.marks, script, packed.bases, lambda: reference.mask)
-    check = planes_check(apply(script, block.sources, packed.bases), packed.bases)
+    lengths = script.edits["length"]
+    by_kind = np.bincount(script.segments["kind"], script.segments["length"], BLANK + 1)
+    # Under a symbol that is aligned across, the script has the source's base, and the block's own planes have A.
+    is_exact = packed.marks.symbols["length"].sum() == by_kind[BLANK]
+    check = planes_check(packed.planes if is_exact else apply(script, block.sources, packed.bases), packed.bases)
     entry = BlockEntry(block.size, packed.bases, len(block.outline.lengths) - 1, slot_stop - slot_start, check, {})
-    lengths, by_kind = (
-        script.edits["length"],
-        np.bincount(script.segments["kind"], script.segments["length"], BLANK + 1),
-    )
     edits = (int(np.count_nonzero(chosen)) for chosen in (lengths == 0, lengths > 0, lengths < 0))
     return CodedBlock(entry, streams, Counts(int(by_kind[REFERENCE]), *edits), packed.bases - int(by_kind[BLANK]))
 

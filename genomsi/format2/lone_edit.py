@@ -7,7 +7,7 @@ from genomsi.frozen.coding.range_coder import Coder
 from genomsi.frozen.edits.alleles import code_indel, code_substitution
 from genomsi.frozen.edits.hazards import INDEL, code_gated_position
 from genomsi.frozen.edits.model import EVEN_PHASE, Model, note_edit, start_model
-from genomsi.frozen.edits.windows import new_window, see_history, see_repeats
+from genomsi.frozen.edits.windows import classify_repeats, new_window, see_history
 from genomsi.frozen.sequence.planes import Planes, window
 from genomsi.kernels import helper
 
@@ -33,7 +33,7 @@ def code_edit_within(
     seen.low, seen.high = window(source, start - 2)
     see_history(model.history, seen)
     if kind == INDEL:
-        see_repeats(seen, source)
+        classify_repeats(seen.classes[:], source, start, size)
     offset = code_gated_position(coder, model, seen, kind, edit.position - start) if size > 1 else 0
     edit.position = start + offset
     if kind == INDEL:

@@ -42,13 +42,20 @@ def _unusual(text: Bytes, position: int) -> int:
 @inlined
 def _copy_like_lines(text: Bytes, position: int, size: int, width: int, residues: Bytes, filled: int) -> int:
     """Copy, and count, the lines of `width` residues that each end in a newline and lie between two letters."""
-    lines = 0
+    lines, whole = 0, (width - 1) & -VECTOR_BYTES
+    in_last = low_bits(width - whole)
+    if position < size and text[position] < 0x41:
+        return 0
     while position + width + 1 < size:
-        first, end = text[np.uint64(position)], np.uint64(position + width)
-        unusual = first < 0x41 or text[end] != 0x0A or not 0x41 <= text[end + np.uint64(1)] < 0x7B
-        for done in range(0, width, VECTOR_BYTES):
+        end = np.uint64(position + width)
+        if text[end] != 0x0A or not 0x41 <= text[end + np.uint64(1)] < 0x7B:
+            break
+        unusual, done = _unusual(text, position + whole) & in_last, 0
+        while done < whole:
+            unusual |= _unusual(text, position + done)
             copy_vector(residues, filled + done, text, position + done)
-            unusual |= _unusual(text, position + done) & low_bits(width - done) != 0
+            done += VECTOR_BYTES
+        copy_vector(residues, filled + whole, text, position + whole)
         if unusual:
             break
         position, filled, lines = position + width + 1, filled + width, lines + 1

@@ -147,6 +147,14 @@ def entries_matching(builder: Any, address: Any, mask: Any, value: Any) -> Any:
 
 
 @_instruction
+def words_meeting(builder: Any, address: Any, mask: Any) -> Any:
+    """words_meeting(array, index, mask): for eight words, bit i says whether `array[index + i] & mask` is not 0."""
+    words = ir.VectorType(_WORD, 8)
+    masked = builder.and_(_load(builder, address, words), _splat(builder, mask, words))
+    return builder.zext(builder.bitcast(builder.icmp_unsigned("!=", masked, words(None)), _BYTE), _WORD)
+
+
+@_instruction
 def bytes_below(builder: Any, address: Any, limit: Any) -> Any:
     """bytes_below(array, index, limit): bit i says whether `array[index + i] < limit`."""
     return builder.bitcast(builder.icmp_unsigned("<", _load(builder, address), _splat(builder, limit)), _WORD)

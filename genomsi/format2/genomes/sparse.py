@@ -4,23 +4,24 @@ One question passes a word of 64 positions, and what it needs of the source is w
 word that holds an edit is then halved, so that only a few positions are weighed one by one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from genomsi.arrays import Row, Rows, copied, int_fields
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.words import (
     CPGS,
     REPEATS,
     SLIPPAGE,
+    classes_within,
     classify_words,
-    cpg_class,
-    mask_of,
-    repeat_class,
-    word_features,
+    new_features,
+    see_word,
 )
 from genomsi.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
-from genomsi.frozen.bits import as_word, bit_length, greatest, least
-from genomsi.frozen.coding.logistic import Layout, code_bit, code_choice, logit_of, nudge, squash
+from genomsi.frozen.bits import as_word, bit_length, choose, greatest, least
+from genomsi.frozen.coding.logistic import Layout, code_bit_inline, code_choice, nudge, squash, summed_logit
 from genomsi.frozen.coding.numbers import code_symbol
 from genomsi.frozen.coding.range_coder import (
     CERTAIN,
@@ -30,6 +31,8 @@ from genomsi.frozen.coding.range_coder import (
     decoder,
     encoder,
     finish,
+    quiet_floor,
+    span_after_zero,
 )
 from genomsi.frozen.edits.hazards import INDEL, SUBSTITUTION
 from genomsi.frozen.edits.walk import with_room_for_edits
@@ -71,7 +74,19 @@ _HALF_BY_REPEAT = _layout.table(REPEATS**2, trust=8)
 _INDEL_HALF_BY_REPEAT = _layout.table(REPEATS**2, trust=2, logit=0.75 * (SLIPPAGE - SLIPPAGE[:, None]).reshape(-1))
 
 # `recent` and `lasting` are paces: running means of the bit length of the gap before an edit. `kind` is the last one's.
-_STATE = int_fields("recent", "lasting", "debt", "kind")
+_STATE = int_fields("recent", "lasting", "debt", "kind", "seen_word")
+
+
+class _Words(NamedTuple):
+    classes: Rows  # of each word of a segment
+    features: Ints  # of the word last seen. The search for an edit mostly begins in the word of the one before
+
+
+@inlined
+def _see(words: _Words, state: Row, source: Planes, position: int) -> None:
+    if state.seen_word != position - 1 >> 6:
+        state.seen_word = position - 1 >> 6
+        see_word(words.features, source, state.seen_word)
 
 
 @inlined
@@ -81,47 +96,54 @@ def _pace_class(pace: int) -> int:
 
 @helper
 def _halve(
-    coder: Coder, weights: Rows, source: Planes, position: int, start: int, stop: int, kind: int, found: int
+    coder: Coder, weights: Rows, features: Ints, position: int, start: int, stop: int, kind: int, found: int
 ) -> tuple[int, int]:
     """Narrow the positions in which an edit lies down to a few. The search for it began at `position`."""
-    features = word_features(source, start - 1 >> 6)
     while stop - start > _WEIGHED:
         middle, size = start + stop >> 1, 8 * kind + (stop - start - 1 >> 3)
-        earlier, later = mask_of(start, middle), mask_of(middle, stop)
-        cpgs = 4 * least(cpg_class(features, earlier), 3) + least(cpg_class(features, later), 3)
-        repeats = REPEATS * repeat_class(features, earlier) + repeat_class(features, later)
+        earlier, later = classes_within(features, start, middle), classes_within(features, middle, stop)
+        cpgs, repeats = 4 * least(earlier[0], 3) + least(later[0], 3), REPEATS * earlier[1] + later[1]
         contexts = (
             _HALF_BY_GAP + 8 * size + least(bit_length(start - position), 7),
             _HALF_BY_CPG + 16 * size + cpgs,
             (_INDEL_HALF_BY_REPEAT if kind == INDEL else _HALF_BY_REPEAT) + repeats,
         )
-        if code_bit(coder, weights, contexts, 1 if found >= middle else 0):
-            start = middle
-        else:
-            stop = middle
+        is_later = code_bit_inline(coder, weights, contexts, 1 if found >= middle else 0)
+        start, stop = choose(is_later, middle, start), choose(is_later, stop, middle)
     return start, stop
+
+
+@inlined
+def _word_contexts(size: int, cpg: int, repeat: int, recent: int, lasting: int, age: int) -> tuple[int, ...]:
+    return _BY_SIZE + (size >> 3), _BY_CPG + cpg, _BY_REPEAT + repeat, recent + age, lasting + age
+
+
+@inlined
+def _age(word: int) -> int:
+    return as_word(_AGE[np.uint64(least(word, len(_AGE) - 1))])
+
+
+@inlined
+def _word_classes(classes: Rows, word: int) -> tuple[int, int]:
+    return as_word(classes[np.uint64(word)]) >> 8, as_word(classes[np.uint64(word)]) & 0xFF
 
 
 @helper
 def _pass_words(
-    coder: Coder, weights: Rows, state: Row, source: Planes, classes: Rows, start: int, stop: int, found: int, kind: int
+    coder: Coder, weights: Rows, state: Row, source: Planes, words: _Words, start: int, stop: int, found: int, kind: int
 ) -> tuple[int, int, int]:
-    """The positions of the word that has the next edit, and the edit's kind. `classes` start with the first word."""
+    """The positions of the word that has the next edit, and the edit's kind. The classes start with the first word."""
     recent = _BY_RECENT + _AGES * _pace_class(state.recent)
     lasting = _BY_LASTING + _AGES * _pace_class(2 * greatest(state.lasting - (4 << _PACE_SHIFT), 0))
     debt, word = state.debt, 0
     while start < stop:
         end = least((start - 1 | WORD - 1) + 2, stop)
-        cpg, repeat = as_word(classes[np.uint64(word)]) >> 8, as_word(classes[np.uint64(word)]) & 0xFF
+        cpg, repeat = _word_classes(words.classes, word)
         if end - start < WORD:
-            features = word_features(source, start - 1 >> 6)
-            cpg, repeat = cpg_class(features, mask_of(start, end)), repeat_class(features, mask_of(start, end))
-        age = as_word(_AGE[np.uint64(least(word, len(_AGE) - 1))])
-        contexts = _BY_SIZE + (end - start >> 3), _BY_CPG + cpg, _BY_REPEAT + repeat, recent + age, lasting + age
-        logit = 0
-        for context in contexts:
-            logit += logit_of(weights, context)
-        hazard = squash(logit)
+            _see(words, state, source, start)
+            cpg, repeat = classes_within(words.features, start, end)
+        contexts = _word_contexts(end - start, cpg, repeat, recent, lasting, _age(word))
+        hazard = squash(summed_logit(weights, contexts))
         has_edit = code_flag(coder, hazard, 1 if found < end else 0)
         debt += hazard
         if has_edit or debt >= _LUMP:
@@ -130,26 +152,38 @@ def _pass_words(
             for context in contexts:
                 nudge(weights, context, has_edit * CERTAIN - due, due * (CERTAIN - hazard) >> PROBABILITY_BITS)
             if has_edit:
-                state.debt, after = debt, _KIND_AFTER + 2 * age + state.kind
-                return start, end, code_bit(coder, weights, (_KIND_BY_REPEAT + repeat, _KIND_BY_CPG + cpg, after), kind)
+                state.debt, after = debt, _KIND_AFTER + 2 * _age(word) + state.kind
+                return (
+                    start,
+                    end,
+                    code_bit_inline(coder, weights, (_KIND_BY_REPEAT + repeat, _KIND_BY_CPG + cpg, after), kind),
+                )
         start, word = end, word + 1
+        span, floor = coder.state.span, quiet_floor(coder)
+        while start + WORD <= least(found, stop):  # the same, for whole words that change only the span and the debt
+            cpg, repeat = _word_classes(words.classes, word)
+            hazard = squash(summed_logit(weights, _word_contexts(WORD, cpg, repeat, recent, lasting, _age(word))))
+            if span_after_zero(span, hazard) <= floor or debt + hazard >= _LUMP:
+                break
+            span, debt, start, word = span_after_zero(span, hazard), debt + hazard, start + WORD, word + 1
+        coder.state.span = span
     state.debt = debt
     return stop, stop, _NO_EDIT
 
 
 @helper
 def _code_segment(
-    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, segment: Row, edits: Rows, source: Planes, classes: Rows
+    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, segment: Row, edits: Rows, source: Planes, words: _Words
 ) -> None:
     position, stop, first_word = segment.start, segment.start + segment.span, segment.start - 1 >> 6
-    classify_words(source, first_word, classes[: (stop - 2 >> 6) + 1 - first_word])
-    index, is_near = segment.first_edit, 0
+    classify_words(source, first_word, words.classes[: (stop - 2 >> 6) + 1 - first_word])
+    index, is_near, state.seen_word = segment.first_edit, 0, -1
     while position < stop:
         found, kind, after = stop + _NEAR, SUBSTITUTION, 2 * state.kind + is_near
         if not coder.state.decoding and index < segment.edit_stop:
             found, kind = edits[index].position, INDEL if edits[index].length else SUBSTITUTION
         of_nearness = _IS_NEAR + 2 * _pace_class(state.recent) + state.kind, _IS_NEAR_AFTER + after
-        is_near = code_bit(coder, weights, of_nearness, 1 if found - position < _NEAR else 0)
+        is_near = code_bit_inline(coder, weights, of_nearness, 1 if found - position < _NEAR else 0)
         if is_near:
             kind = INDEL if code_choice(coder, weights, _NEAR_IS_INDEL + after, kind == INDEL) else SUBSTITUTION
             tree = _NEAR_GAP + _NEAR * (2 * state.kind + kind)
@@ -157,11 +191,12 @@ def _code_segment(
             end = start + 1
         else:
             start = position + _NEAR
-            ahead = classes[(start - 1 >> 6) - first_word :]
+            ahead = _Words(words.classes[(start - 1 >> 6) - first_word :], words.features)
             start, end, kind = _pass_words(coder, weights, state, source, ahead, start, stop, found, kind)
             if kind == _NO_EDIT:
                 break
-            start, end = _halve(coder, weights, source, position, start, end, kind, found)
+            _see(words, state, source, start)
+            start, end = _halve(coder, weights, words.features, position, start, end, kind, found)
         if index == len(edits) or end > stop:
             raise ArchiveError("there are too many edits")
         following = code_edit_within(coder, lone, source, start, end - start, start - position, kind, edits[index])
@@ -174,7 +209,7 @@ def _code_segment(
 
 @kernel
 def _code(
-    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, script: Script, sources: Sources, classes: Rows
+    coder: Coder, weights: Rows, state: Row, lone: LoneEdits, script: Script, sources: Sources, words: _Words
 ) -> int:
     count = 0
     for segment in script.segments:
@@ -182,7 +217,7 @@ def _code(
             segment.first_edit = segment.edit_stop = count
         if segment.kind <= POOL:
             source = sources.reference if segment.kind == REFERENCE else sources.pool
-            _code_segment(coder, weights, state, lone, segment, script.edits, source, classes)
+            _code_segment(coder, weights, state, lone, segment, script.edits, source, words)
             count = segment.edit_stop
     return count
 
@@ -198,8 +233,8 @@ def new_sparse_weights() -> Rows:
 
 def _run(coder: Coder, script: Script, sources: Sources, weights: Rows, edit_weights: Rows) -> int:
     classes = np.empty(script.segments["span"].max(initial=0) // WORD + 2, np.uint16)
-    state = np.array([(9 << _PACE_SHIFT, 9 << _PACE_SHIFT, 0, SUBSTITUTION)], _STATE)[0]
-    return _code(coder, weights, state, lone_edits(edit_weights), script, sources, classes)
+    state = np.array([(9 << _PACE_SHIFT, 9 << _PACE_SHIFT, 0, SUBSTITUTION, -1)], _STATE)[0]
+    return _code(coder, weights, state, lone_edits(edit_weights), script, sources, _Words(classes, new_features()))
 
 
 def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights: Rows) -> bytes:

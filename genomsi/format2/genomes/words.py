@@ -5,13 +5,14 @@ Word w has the positions from 64 w + 1, so that the base before each lies in the
 
 import numpy as np
 
-from genomsi.arrays import Rows
-from genomsi.frozen.bits import funnel, least, low_bits, popcount, shift_right
+from genomsi.arrays import Ints, Rows
+from genomsi.frozen.bits import funnel, least, low_bits, popcount, shift_right, words_meeting
 from genomsi.frozen.sequence.planes import WORD, Planes
 from genomsi.kernels import helper, inlined
 
 CPGS, _RUNS, _TANDEMS = 16, 6, 4
 REPEATS = _RUNS * _TANDEMS
+_FEATURES = 1 + (_RUNS - 1) + (_TANDEMS - 1)
 _RUN, _TANDEM = np.divmod(np.arange(REPEATS), _TANDEMS)
 # Roughly how many bits likelier an indel is, by repeat class.
 SLIPPAGE = np.maximum(np.array([0, 1, 3, 6, 8, 8])[_RUN], np.array([0, 3, 6, 8])[_TANDEM])
@@ -46,7 +47,7 @@ def _repeats(bases: tuple[int, int, int, int], period: int) -> tuple[int, int, i
 
 
 @inlined
-def word_features(source: Planes, word: int) -> tuple[int, ...]:
+def _features(source: Planes, word: int) -> tuple[int, ...]:
     """Masks of the word's CpGs, its ever longer runs and its ever longer tandem repeats."""
     at = np.uint64(2 * word)
     bases = source[at], source[at + np.uint64(1)], source[at + np.uint64(2)], source[at + np.uint64(3)]
@@ -58,32 +59,44 @@ def word_features(source: Planes, word: int) -> tuple[int, ...]:
     return (pairs[0] | funnel(pairs[0], pairs[1], 1),) + runs + tandems  # noqa: RUF005
 
 
-@inlined
-def cpg_class(features: tuple[int, ...], mask: int) -> int:
-    return least(popcount(features[0] & mask) + 1 >> 1, CPGS - 1)
+def new_features() -> Ints:
+    return np.empty(_FEATURES, np.int64)
+
+
+@helper
+def see_word(features: Ints, source: Planes, word: int) -> None:
+    masks = _features(source, word)
+    for number in range(_FEATURES):
+        features[number] = masks[number]
 
 
 @inlined
-def _any(feature: int, mask: int) -> int:
-    return 1 if feature & mask else 0
+def _cpg_class(cpgs: int) -> int:
+    return least(popcount(cpgs) + 1 >> 1, CPGS - 1)
 
 
 @inlined
-def repeat_class(features: tuple[int, ...], mask: int) -> int:
-    run = _any(features[1], mask) + _any(features[2], mask) + _any(features[3], mask)
-    run += _any(features[4], mask) + _any(features[5], mask)
-    return _TANDEMS * run + _any(features[6], mask) + _any(features[7], mask) + _any(features[8], mask)
+def _repeat_class(present: int) -> int:
+    """From a bit for each mask of runs, and then of tandem repeats."""
+    return _TANDEMS * popcount(present & low_bits(_RUNS - 1)) + popcount(present >> _RUNS - 1)
 
 
 @inlined
-def mask_of(start: int, stop: int) -> int:
-    """These positions, which lie in one word."""
-    return low_bits(stop - start) << (start - 1 & WORD - 1)
+def classes_within(features: Ints, start: int, stop: int) -> tuple[int, int]:
+    """The classes of CpGs and of repeats at these positions, which lie in the word that was seen."""
+    mask = low_bits(stop - start) << (start - 1 & WORD - 1)
+    return _cpg_class(features[0] & mask), _repeat_class(words_meeting(features, 1, mask))
+
+
+@inlined
+def _any(mask: int) -> int:
+    return 1 if mask else 0
 
 
 @helper
 def classify_words(source: Planes, first: int, classes: Rows) -> None:
     """Each word's class of CpGs above its class of repeats. The loop has no branch, so that it runs on vectors."""
     for word in range(len(classes)):
-        features = word_features(source, first + word)
-        classes[word] = cpg_class(features, -1) << 8 | repeat_class(features, -1)
+        masks = _features(source, first + word)
+        runs = _any(masks[1]) + _any(masks[2]) + _any(masks[3]) + _any(masks[4]) + _any(masks[5])
+        classes[word] = _cpg_class(masks[0]) << 8 | _TANDEMS * runs + _any(masks[6]) + _any(masks[7]) + _any(masks[8])

@@ -79,6 +79,14 @@ def logit_of(weights: Rows, context: int) -> int:
 
 
 @inlined
+def summed_logit(weights: Rows, contexts: tuple[int, ...]) -> int:
+    logit = 0
+    for context in contexts:
+        logit += logit_of(weights, context)
+    return logit
+
+
+@inlined
 def nudge(weights: Rows, context: int, error: int, evidence: int) -> None:
     """Move one weight by an error in probability."""
     weight = weights[np.uint64(context)]
@@ -89,10 +97,7 @@ def nudge(weights: Rows, context: int, error: int, evidence: int) -> None:
 
 @inlined
 def code_bit_inline(coder: Coder, weights: Rows, contexts: tuple[int, ...], bit: int) -> int:
-    logit = 0
-    for context in contexts:
-        logit += logit_of(weights, context)
-    probability = squash(logit)
+    probability = squash(summed_logit(weights, contexts))
     bit = code_flag(coder, probability, bit)
     error = (bit << PROBABILITY_BITS) - probability
     for context in contexts:

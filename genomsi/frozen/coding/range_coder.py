@@ -86,10 +86,24 @@ def narrow(coder: Coder, start: int, size: int) -> None:
 
 
 @inlined
+def span_after_zero(span: int, probability: int) -> int:
+    return (span >> PROBABILITY_BITS) * (CERTAIN - probability)
+
+
+@inlined
+def quiet_floor(coder: Coder) -> int:
+    """While `span_after_zero` is above this, a decoder's flag is 0, and a 0 changes nothing but the span.
+
+    A loop over many unlikely flags can so keep the span in a register.
+    """
+    return greatest(coder.state.low if coder.state.decoding else 0, _LEAST_SPAN - 1)
+
+
+@inlined
 def code_flag(coder: Coder, probability: int, bit: int) -> int:
     """Code a bit that is 1 with `probability` out of CERTAIN, neither none nor all of it."""
     state = coder.state
-    zero_size = (state.span >> PROBABILITY_BITS) * (CERTAIN - probability)
+    zero_size = span_after_zero(state.span, probability)
     if state.decoding:
         bit = 1 if state.low >= zero_size else 0
     narrow(coder, choose(bit, zero_size, 0), choose(bit, state.span - zero_size, zero_size))

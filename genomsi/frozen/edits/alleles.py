@@ -11,7 +11,7 @@ from genomsi.frozen.coding.logistic import code_bit, code_choice
 from genomsi.frozen.coding.numbers import NUMBER_SIZE, code_number_in
 from genomsi.frozen.coding.range_coder import Coder
 from genomsi.frozen.edits import model as tables
-from genomsi.frozen.edits.model import EXTENTS, HINT_SIZE, HINTS, Model, distance_class, share_class
+from genomsi.frozen.edits.model import EXTENTS, HINT_SIZE, Model, distance_class, share_class
 from genomsi.frozen.edits.windows import neighbours
 from genomsi.frozen.sequence.planes import Planes, base_at, base_of, window
 from genomsi.frozen.sequence.script import MAX_INSERTION
@@ -32,7 +32,7 @@ def code_substitution(coder: Coder, model: Model, seen: Row, offset: int, edit: 
             tables.BASE_5 + 2 * (1024 * seen.frames[offset % 3] + five) + node,
             tables.BASE_RECENT + 2 * (4 * share_class(model.history.transitions, 16) + seen.density) + node,
             tables.BASE_DISTANCE + 2 * (seen.after + distance_class(seen.distance + offset)) + node,
-            tables.BASE_HINT + 2 * (as_word(seen.hints[HINTS * offset]) if seen.hinted else 0) + node,
+            tables.BASE_HINT + 2 * (as_word(seen.hints[0, offset]) if seen.hinted else 0) + node,
             (seen.own_weights + 4 * offset if seen.own_weights else tables.NO_POSITION) + 2 + node,
         )
         chosen = code_bit(coder, model.weights, contexts, 1 if change == _TRANSITION - node else 0)
@@ -82,9 +82,9 @@ def _code_shape(coder: Coder, model: Model, seen: Row, offset: int, repeat: int,
         tables.SHAPE_PERIOD + 3 * (repeat // EXTENTS) + node,
         tables.SHAPE_CLASS + 3 * repeat + node,
         tables.SHAPE_LOCAL + 3 * (seen.after + distance_class(seen.distance + offset)) + node,
-        tables.SHAPE_HINT + 3 * (as_word(hints[HINTS * offset]) if seen.hinted else 0) + node,
-        tables.SHAPE_HINT + 3 * (HINT_SIZE + (as_word(hints[HINTS * offset + 1]) if seen.hinted else 0)) + node,
-        tables.SHAPE_HINT + 3 * (2 * HINT_SIZE + (as_word(hints[HINTS * offset + 2]) if seen.hinted else 0)) + node,
+        tables.SHAPE_HINT + 3 * (as_word(hints[0, offset]) if seen.hinted else 0) + node,
+        tables.SHAPE_HINT + 3 * (HINT_SIZE + (as_word(hints[1, offset]) if seen.hinted else 0)) + node,
+        tables.SHAPE_HINT + 3 * (2 * HINT_SIZE + (as_word(hints[2, offset]) if seen.hinted else 0)) + node,
         tables.SHAPE_3 + 3 * neighbours(seen, offset)[0] + node,
     )
     return code_bit(coder, model.weights, contexts, 1 if answer else 0) == 1

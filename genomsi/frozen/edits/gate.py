@@ -2,7 +2,7 @@
 
 from genomsi.arrays import Row
 from genomsi.frozen.bits import least, low_bits, popcount, shift_right
-from genomsi.frozen.coding.logistic import code_bit, logit_of, nudge, squash
+from genomsi.frozen.coding.logistic import code_bit, nudge, squash, summed_logit
 from genomsi.frozen.coding.range_coder import CERTAIN, PROBABILITY_BITS, Coder, code_flag
 from genomsi.frozen.edits import model as tables
 from genomsi.frozen.edits.model import DISTANCES, LEVELS, LUMP, Model, distance_class, level, share_class
@@ -39,10 +39,7 @@ def code_gate(coder: Coder, model: Model, seen: Row, source: Planes, kind: int) 
         tables.GATE_FAR + level(history.far) * LEVELS + level(history.vast),
         tables.GATE + 2 * seen.summary + (seen.size < tables.WINDOW // 2),
     )
-    logit = 0
-    for context in contexts:
-        logit += logit_of(weights, context)
-    probability = squash(logit)
+    probability = squash(summed_logit(weights, contexts))
     any_edit = code_flag(coder, probability, 1 if kind != NO_EDIT else 0)
     history.gate_debt += probability
     due = history.gate_debt & -LUMP

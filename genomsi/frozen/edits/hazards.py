@@ -9,23 +9,30 @@ import numpy as np
 from genomsi.arrays import Row, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.bits import as_word, half_octaves, least
-from genomsi.frozen.coding.logistic import ONE_BIT, logit_of, nudge, squash
-from genomsi.frozen.coding.range_coder import CERTAIN, PROBABILITY_BITS, Coder, code_flag, narrow
+from genomsi.frozen.coding.logistic import ONE_BIT, nudge, squash, summed_logit
+from genomsi.frozen.coding.range_coder import (
+    CERTAIN,
+    PROBABILITY_BITS,
+    Coder,
+    code_flag,
+    narrow,
+    quiet_floor,
+    span_after_zero,
+)
 from genomsi.frozen.edits import model as tables
-from genomsi.frozen.edits.model import HINT_SIZE, HINTS, LEVELS, LUMP, WINDOW, Model, distance_class, level
+from genomsi.frozen.edits.model import HINT_SIZE, HINTS, LEVELS, LUMP, MOD_3, WINDOW, Model, distance_class, level
 from genomsi.frozen.edits.windows import neighbours
 from genomsi.kernels import helper, inlined
 
 SUBSTITUTION, INDEL = 0, 1
 _MOST_HAZARD = CERTAIN - (CERTAIN >> 12)
 _GATED_LOGIT = -10 * ONE_BIT  # only ratios matter behind the gate, and small hazards keep them exact
-_MOD_3 = np.arange(WINDOW, dtype=np.uint8) % 3
 
 
 @inlined
 def _substitution_contexts(seen: Row, offset: int) -> tuple[int, ...]:
     three, five = neighbours(seen, offset)
-    phase = _MOD_3[np.uint64(offset)]
+    phase = MOD_3[np.uint64(offset)]
     return (
         tables.SUBSTITUTE_3 + three,
         tables.SUBSTITUTE_3_LOCAL + 64 * seen.local + three,
@@ -38,9 +45,8 @@ def _substitution_contexts(seen: Row, offset: int) -> tuple[int, ...]:
 @inlined
 def _isolated_contexts(seen: Row, offset: int) -> tuple[int, ...]:
     """Far from other edits the rest tell next to nothing, and this is where a human genome spends its time."""
-    return tables.SUBSTITUTE_3 + neighbours(seen, offset)[0], tables.SUBSTITUTE_PHASE + seen.phases[
-        _MOD_3[np.uint64(offset)]
-    ]
+    phase = MOD_3[np.uint64(offset)]
+    return tables.SUBSTITUTE_3 + neighbours(seen, offset)[0], tables.SUBSTITUTE_PHASE + seen.phases[phase]
 
 
 @inlined
@@ -54,11 +60,11 @@ def _indel_contexts(seen: Row, offset: int) -> tuple[int, ...]:
 
 @inlined
 def _hint_contexts(seen: Row, offset: int, kind: int) -> tuple[int, ...]:
-    table, first = tables.HAZARD_HINT + kind * HINTS * HINT_SIZE, HINTS * offset
+    table = tables.HAZARD_HINT + kind * HINTS * HINT_SIZE
     return (
-        table + as_word(seen.hints[np.uint64(first)]),
-        table + HINT_SIZE + as_word(seen.hints[np.uint64(first + 1)]),
-        table + 2 * HINT_SIZE + as_word(seen.hints[np.uint64(first + 2)]),
+        table + as_word(seen.hints[0, np.uint64(offset)]),
+        table + HINT_SIZE + as_word(seen.hints[1, np.uint64(offset)]),
+        table + 2 * HINT_SIZE + as_word(seen.hints[2, np.uint64(offset)]),
         (seen.own_weights + 4 * offset if seen.own_weights else tables.NO_POSITION) + kind,
     )
 
@@ -74,14 +80,6 @@ def _window_contexts(history: Row, summary: int, kind: int) -> tuple[int, ...]:
 
 
 @inlined
-def _sum(weights: Rows, contexts: tuple[int, ...]) -> int:
-    logit = 0
-    for context in contexts:
-        logit += logit_of(weights, context)
-    return logit
-
-
-@inlined
 def _nudge_all(weights: Rows, contexts: tuple[int, ...], error: int, evidence: int) -> None:
     for context in contexts:
         nudge(weights, context, error, evidence)
@@ -90,17 +88,17 @@ def _nudge_all(weights: Rows, contexts: tuple[int, ...], error: int, evidence: i
 @inlined
 def _hazard(weights: Rows, seen: Row, offset: int, kind: int, logit: int) -> int:
     if kind == INDEL:
-        logit += _sum(weights, _indel_contexts(seen, offset))
+        logit += summed_logit(weights, _indel_contexts(seen, offset))
     elif seen.isolated:
-        logit += _sum(weights, _isolated_contexts(seen, offset))
+        logit += summed_logit(weights, _isolated_contexts(seen, offset))
     else:
-        logit += _sum(weights, _substitution_contexts(seen, offset))
+        logit += summed_logit(weights, _substitution_contexts(seen, offset))
     if seen.hinted:
-        logit += _sum(weights, _hint_contexts(seen, offset, kind))
+        logit += summed_logit(weights, _hint_contexts(seen, offset, kind))
     return squash(logit)
 
 
-@helper
+@inlined
 def _teach(weights: Rows, seen: Row, offset: int, kind: int, error: int, evidence: int) -> None:
     if kind == INDEL:
         _nudge_all(weights, _indel_contexts(seen, offset), error, evidence)
@@ -115,15 +113,17 @@ def _teach(weights: Rows, seen: Row, offset: int, kind: int, error: int, evidenc
 @helper
 def _learn(weights: Rows, history: Row, seen: Row, kind: int, passed: int, scale: int, found: int) -> None:
     """Learn from one kind's hazards at `passed` positions, times `scale` / 2**16, and from an edit at `found`."""
-    debt = history.debts[kind]
-    for offset in range(passed):
-        debt += seen.hazards[np.uint64(kind * WINDOW + offset)] * scale >> 16
-        if debt >= LUMP:
-            _teach(weights, seen, offset, kind, -(debt & -LUMP), debt & -LUMP)
-            debt &= LUMP - 1
+    debt, offset = history.debts[kind], 0
+    while offset < passed + (found < passed):
+        if offset == passed:
+            taught, error, due = found, CERTAIN, 0
+        else:
+            debt += seen.hazards[np.uint64(kind * WINDOW + offset)] * scale >> 16
+            taught, error, due = offset, -(debt & -LUMP), debt & -LUMP
+        if error:
+            _teach(weights, seen, taught, kind, error, due)
+        debt, offset = debt - due, offset + 1
     history.debts[kind] = debt
-    if found < passed:
-        _teach(weights, seen, found, kind, CERTAIN, 0)
 
 
 @helper
@@ -133,7 +133,7 @@ def code_gated_position(coder: Coder, model: Model, seen: Row, kind: int, found:
     is_plain = seen.isolated and kind == SUBSTITUTION and not seen.hinted
     for offset in range(seen.size if is_plain else 0):  # the next loop, less its branches
         hazard = hazards[np.uint64(offset)] = squash(
-            _GATED_LOGIT + _sum(model.weights, _isolated_contexts(seen, offset))
+            _GATED_LOGIT + summed_logit(model.weights, _isolated_contexts(seen, offset))
         )
         total += hazard
     for offset in range(0 if is_plain else seen.size):
@@ -156,19 +156,30 @@ def code_open_position(coder: Coder, model: Model, seen: Row, kind: int, found: 
     weights, history, hazards = model.weights, model.history, seen.hazards
     of_substitutions = _window_contexts(history, seen.summary, SUBSTITUTION)
     of_indels = _window_contexts(history, seen.summary, INDEL)
-    substitution_logit, indel_logit = _sum(weights, of_substitutions), _sum(weights, of_indels)
+    substitution_logit, indel_logit = summed_logit(weights, of_substitutions), summed_logit(weights, of_indels)
     substitutions = indels = passed = happened = 0
+    span, floor = coder.state.span, quiet_floor(coder)
     while passed < seen.size and not happened:
         substitution = hazards[np.uint64(passed)] = _hazard(weights, seen, passed, SUBSTITUTION, substitution_logit)
         indel = hazards[np.uint64(WINDOW + passed)] = _hazard(weights, seen, passed, INDEL, indel_logit)
         substitutions, indels = substitutions + substitution, indels + indel
-        happened = code_flag(coder, least(substitution + indel, _MOST_HAZARD), 1 if passed == found else 0)
+        hazard = least(substitution + indel, _MOST_HAZARD)
+        if passed != found and span_after_zero(span, hazard) > floor:
+            span = span_after_zero(span, hazard)
+        else:
+            coder.state.span = span
+            happened = code_flag(coder, hazard, 1 if passed == found else 0)
+            span, floor = coder.state.span, quiet_floor(coder)
         passed += 1
+    coder.state.span = span
     found = passed - happened
     if happened:
         kind = code_flag(coder, (indel << PROBABILITY_BITS) // (substitution + indel), kind)
     for learnt, contexts, total in ((SUBSTITUTION, of_substitutions, substitutions), (INDEL, of_indels, indels)):
         was_it = happened and learnt == kind
-        _learn(weights, history, seen, learnt, passed, 1 << 16, found if was_it else passed)
+        if was_it or history.debts[learnt] + total >= LUMP:
+            _learn(weights, history, seen, learnt, passed, 1 << 16, found if was_it else passed)
+        else:
+            history.debts[learnt] += total
         _nudge_all(weights, contexts, (CERTAIN if was_it else 0) - least(total, 4 * CERTAIN), total)
     return kind, found

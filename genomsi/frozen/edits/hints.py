@@ -6,7 +6,7 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row
 from genomsi.frozen.bits import as_word, greatest, half_octaves, least, low_bits, popcount
-from genomsi.frozen.edits.model import HINTS, note_phase
+from genomsi.frozen.edits.model import MOD_3, WINDOW, note_phase
 from genomsi.kernels import helper, inlined
 
 # What a known site near a position is like.
@@ -40,9 +40,9 @@ def hint_qualities(seen: Row, qualities: Bytes, segment: Row, done: int) -> None
         ) & 3
         in_run = 0 if echoes & 1 else 1 if echoes else 2
         lowest = least(after, later) if in_run == 2 else after
-        seen.hints[HINTS * offset] = 2 * here + segment.reverse
-        seen.hints[HINTS * offset + 1] = 64 * in_run + lowest
-        seen.hints[HINTS * offset + 2] = 16 * half_octaves(before) + half_octaves(here)
+        seen.hints[0, offset] = 2 * here + segment.reverse
+        seen.hints[1, offset] = 64 * in_run + lowest
+        seen.hints[2, offset] = 16 * half_octaves(before) + half_octaves(here)
         before, here, after, at = here, after, later, at + step
 
 
@@ -69,12 +69,16 @@ def summarise_sites(hints: Hints, site: int, stop: int, position: int, size: int
 
 @helper
 def hint_sites(seen: Row, hints: Hints, site: int, stop: int, position: int, known: int) -> None:
-    for offset in range(seen.size):
-        state = ABSENT
-        while site < stop and hints.site_positions[site] == position + offset:
-            state = CARRIED if state == CARRIED else hints.site_states[site]
-            site += 1
-        in_phase = popcount(known & _EVERY_THIRD << offset % 3)
-        seen.hints[HINTS * offset] = 4 * (known >> offset + 1 & 3) + state
-        seen.hints[HINTS * offset + 1] = 16 * least(in_phase, 15) + least(popcount(known) - in_phase, 15)
-        seen.hints[HINTS * offset + 2] = (known << 4 >> offset & low_bits(4)) << 4 | known >> offset + 1 & 15
+    by_phase = 0  # a byte for each
+    for phase in range(3):
+        in_phase = popcount(known & _EVERY_THIRD << phase)
+        by_phase |= 16 * least(in_phase, 15) + least(popcount(known) - in_phase, 15) << 8 * phase
+    for offset in range(WINDOW):  # on vectors
+        seen.hints[0, offset] = 4 * (known >> offset + 1 & 3) + ABSENT
+        seen.hints[1, offset] = by_phase >> 8 * as_word(MOD_3[offset])
+        seen.hints[2, offset] = (known << 4 >> offset & low_bits(4)) << 4 | known >> offset + 1 & 15
+    while site < stop and hints.site_positions[site] < position + seen.size:
+        offset = hints.site_positions[site] - position
+        hint = as_word(seen.hints[0, offset])
+        seen.hints[0, offset] = hint if hint & 3 == CARRIED else hint & ~3 | as_word(hints.site_states[site])
+        site += 1

@@ -13,6 +13,7 @@ from genomsi.kernels import helper, inlined
 
 # Positions are coded a window at a time. One word then holds a window with all the neighbours its contexts need.
 WINDOW = 56
+MOD_3 = np.arange(WINDOW, dtype=np.uint8) % 3
 
 # A position's repeat class is its `period * EXTENTS + extent`, or that with period 0 inside a run.
 LONGEST_PERIOD = 6

@@ -37,6 +37,7 @@ def _code_segment(
     per_position = segment.kind == REFERENCE and POSITIONS + 4 * stop <= len(model.weights)
     seen.hinted, seen.summary = len(hints.qualities) or len(hints.site_offsets) or per_position, 0
     history.phases[0] = history.phases[1] = history.phases[2] = EVEN_PHASE
+    seen.kept_start = seen.kept_stop = position
     while position < stop:
         size = seen.size = least(stop - position, WINDOW)
         seen.position, found, kind, known, sparse = position, size, NO_EDIT, 0, is_sparse(history)
@@ -52,7 +53,7 @@ def _code_segment(
             seen.own_weights = POSITIONS + 4 * position if per_position else 0
             see_history(history, seen)
             if kind == INDEL or not sparse:
-                see_repeats(seen, source)
+                see_repeats(seen, source, stop)
             if len(hints.qualities):
                 hint_qualities(seen, hints.qualities, segment, position - segment.start + drift)
             elif len(hints.site_offsets):

@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from genomsi.arrays import Row
-from genomsi.frozen.bits import as_word, greatest, least, low_bits, shift_right, trailing_zeros
+from genomsi.arrays import Bytes, Row
+from genomsi.frozen.bits import (
+    VECTOR_BYTES,
+    as_word,
+    copy_vector,
+    greatest,
+    least,
+    low_bits,
+    shift_right,
+    trailing_zeros,
+)
 from genomsi.frozen.edits.model import (
     DISTANCES,
     EXTENTS,
@@ -19,6 +28,7 @@ from genomsi.frozen.sequence.repeats import Stretch, echoes_in, extent, stretch_
 from genomsi.kernels import helper, inlined
 
 _CLEAR_MAJORITY, _NEARLY_ALL = 36000, 54000  # shares of 2**16
+_MOST_KEPT = 16 * WINDOW
 
 # One record, so that a helper takes it as a single pointer.
 _SEEN = np.dtype(
@@ -33,8 +43,10 @@ _SEEN = np.dtype(
         ("phases", np.int64, 3),  # by offset modulo 3
         ("frames", np.int64, 3),
         ("hazards", np.int64, 2 * WINDOW),  # of substitutions, then of indels
-        ("classes", np.uint8, WINDOW),
-        ("hints", np.uint8, HINTS * WINDOW),
+        ("classes", np.uint8, VECTOR_BYTES),
+        ("hints", np.uint8, (HINTS, VECTOR_BYTES)),
+        *((name, np.int64) for name in ("kept_start", "kept_stop")),  # the positions whose classes are kept
+        ("kept", np.uint8, _MOST_KEPT + WINDOW + VECTOR_BYTES),
     ],
     align=True,
 )
@@ -55,21 +67,33 @@ def _repeat_starts(stretch: Stretch, size: int, period: int, least_echoes: int) 
 
 
 @helper
-def see_repeats(seen: Row, source: Planes) -> None:
+def classify_repeats(classes: Bytes, source: Planes, position: int, size: int) -> None:
     """Give each position its repeat class: that of the longest repeat that starts there, the shortest period first."""
-    classes, stretch = seen.classes, stretch_at(source, seen.position - 1)
+    stretch = stretch_at(source, position - 1)
     repeated = echoes_in(stretch, 1)
     for offset in range(WINDOW):
         ahead = repeated >> offset
         classes[offset] = (ahead >> 1 & 1) if ahead & 1 else EXTENTS + 1 + (ahead >> 1 & 1) + (ahead & 6 == 6)
     for period in range(1, LONGEST_PERIOD + 1):
-        starts = _repeat_starts(stretch, seen.size, period, 3 if period == 1 else period)
+        starts = _repeat_starts(stretch, size, period, 3 if period == 1 else period)
         while starts:
             offset = trailing_zeros(starts)
-            length = least(extent(source, seen.position + offset, period), EXTENTS - 1)
+            length = least(extent(source, position + offset, period), EXTENTS - 1)
             if length > as_word(classes[offset]) % EXTENTS:
                 classes[offset] = period * EXTENTS + length
             starts &= starts - 1
+
+
+@inlined
+def see_repeats(seen: Row, source: Planes, stop: int) -> None:
+    """Windows overlap, as each edit starts a new one, so the classes are kept along a segment that ends at `stop`."""
+    if not seen.kept_start <= seen.position <= least(seen.kept_stop, seen.kept_start + _MOST_KEPT - WINDOW):
+        seen.kept_start = seen.kept_stop = seen.position
+    if seen.kept_stop < seen.position + seen.size:
+        size = least(stop - seen.kept_stop, WINDOW)
+        classify_repeats(seen.kept[seen.kept_stop - seen.kept_start :], source, seen.kept_stop, size)
+        seen.kept_stop += size
+    copy_vector(seen.classes[:], 0, seen.kept[:], seen.position - seen.kept_start)
 
 
 @inlined

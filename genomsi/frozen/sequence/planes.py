@@ -41,6 +41,18 @@ def window(planes: Planes, position: int) -> tuple[int, int]:
 
 
 @inlined
+def _of_one_plane(planes: Planes, index: int, shift: int) -> int:
+    return funnel(planes[np.uint64(index)], planes[np.uint64(index + 2)], shift)
+
+
+@inlined
+def forward_window(planes: Planes, position: int) -> tuple[int, int]:
+    """As `window`, in half the instructions, where the position cannot be negative."""
+    index = position >> 6 << 1
+    return _of_one_plane(planes, index, position), _of_one_plane(planes, index + 1, position)
+
+
+@inlined
 def stranded_window(planes: Planes, position: int) -> tuple[int, int]:
     low, high = window(planes, position if position >= 0 else -position - WORD)
     return (low, high) if position >= 0 else (reverse_bits(low), ~reverse_bits(high))
@@ -65,6 +77,18 @@ def mismatches(first: Planes, first_position: int, second: Planes, second_positi
     return (first_low ^ second_low) | (first_high ^ second_high)
 
 
+@inlined
+def _equal_words(first: Planes, word: int, second: Planes, second_position: int, most: int) -> int:
+    """How many whole words of the first, from this one, agree with the second on its forward strand."""
+    count = 0
+    while count < most:
+        low, high = forward_window(second, second_position + WORD * count)
+        if (low ^ first[np.uint64(2 * (word + count))]) | (high ^ first[np.uint64(2 * (word + count) + 1)]):
+            break
+        count += 1
+    return count
+
+
 @helper
 def match_length(first: Planes, first_position: int, second: Planes, second_position: int, limit: int) -> int:
     """How many bases agree from these stranded positions, up to `limit`."""
@@ -74,6 +98,10 @@ def match_length(first: Planes, first_position: int, second: Planes, second_posi
         if differing:
             return least(length + trailing_zeros(differing), limit)
         length += WORD
+        if first_position | second_position >= 0:
+            length -= first_position + length & WORD - 1
+            most = limit - length >> 6
+            length += WORD * _equal_words(first, first_position + length >> 6, second, second_position + length, most)
     return limit
 
 
@@ -92,16 +120,26 @@ def put_bases(planes: Planes, position: int, low: int, high: int, count: int) ->
 @helper
 def copy_bases(target: Planes, position: int, source: Planes, source_position: int, count: int) -> None:
     """Copy from a stranded position to where the target is still zero."""
-    for done in range(0, count, WORD):
+    done = 0
+    while done < count:
         low, high = stranded_window(source, source_position + done)
         put_bases(target, position + done, low, high, least(count - done, WORD))
+        done += WORD
+        if source_position >= 0 and count - done >= WORD:  # whole words of the target, the last one's start again
+            done -= position + done & WORD - 1
+            own, other, words = position + done >> 6 << 1, source_position + done >> 6 << 1, count - done >> 6
+            for index in range(2 * words):
+                target[np.uint64(own + index)] = _of_one_plane(source, other + index, source_position + done)
+            done += WORD * words
 
 
 @helper
 def spell(planes: Planes, position: int, count: int, alphabet: int, out: Bytes) -> None:
     """Write one byte of `alphabet` per base from a stranded position; `out` needs 64 bytes to spare."""
     for done in range(0, count, WORD):
-        low, high = stranded_window(planes, position + done)
+        low, high = (
+            forward_window(planes, position + done) if position >= 0 else stranded_window(planes, position + done)
+        )
         spread_letters(out, done, low, high, alphabet)
 
 

@@ -59,19 +59,31 @@ def _add_symbols(text: Bytes, start: int, pending: int, letters: int, runs: Rows
     return count
 
 
+@inlined
+def _pack_plain(text: Bytes, packed: Packed, word: int) -> int:
+    """Pack on from this word while each is 64 of ACGT, as most are. Returns the first that is not."""
+    while word < packed.bases >> 6:
+        start = WORD * word
+        plain = bytes_matching(text, start, 0xFD, 0x41) | bytes_matching(text, start, 0xFF, 0x47)
+        if plain | bytes_matching(text, start, 0xFF, 0x54) != -1:
+            break
+        low, high = bytes_matching(text, start, 2, 2), bytes_matching(text, start, 4, 4)
+        packed.planes[np.uint64(2 * word)], packed.planes[np.uint64(2 * word + 1)] = low, high
+        packed.is_symbol[np.uint64(word)] = 0
+        word += 1
+    return word
+
+
 @kernel
 def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]:
     symbol_runs = case_toggles = uracil_toggles = 0
-    marks = packed.marks
-    for start in range(0, packed.bases, WORD):
+    marks, start = packed.marks, 0
+    while True:
+        if not (case_toggles | uracil_toggles) & 1:
+            start = WORD * _pack_plain(text, packed, start >> 6)
+        if start >= packed.bases:
+            return symbol_runs, case_toggles, uracil_toggles
         inside = low_bits(packed.bases - start)
-        plain = bytes_matching(text, start, 0xFD, 0x41) | bytes_matching(text, start, 0xFF, 0x47)
-        plain |= bytes_matching(text, start, 0xFF, 0x54)
-        if plain & inside == -1 and not (case_toggles | uracil_toggles) & 1:  # 64 of ACGT, as most words are
-            packed.planes[start >> 5] = bytes_matching(text, start, 2, 2)
-            packed.planes[(start >> 5) + 1] = bytes_matching(text, start, 4, 4)
-            packed.is_symbol[start >> 6] = 0
-            continue
         t_or_u = bytes_matching(text, start, 0xDE, 0x54) & inside
         a_c_or_g = bytes_matching(text, start, 0xDD, 0x41) | bytes_matching(text, start, 0xDF, 0x47)
         bases = a_c_or_g & inside | t_or_u
@@ -87,7 +99,7 @@ def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]
         uracil_toggles = _add_toggles(marks.uracil, uracil_toggles, start, t_or_u & odd, t_or_u & ~odd)
         if bases != inside:
             symbol_runs = _add_symbols(text, start, inside & ~bases, upper | lower, marks.symbols, symbol_runs)
-    return symbol_runs, case_toggles, uracil_toggles
+        start += WORD
 
 
 def pack(residues: Bytes, exact_case: bool = False) -> Packed:

@@ -102,8 +102,10 @@ def keep_line(text: Bytes, start: int, stop: int, kept: Bytes, count: int) -> in
 @inlined
 def copy_bytes(target: Bytes, position: int, source: Bytes, start: int, count: int) -> None:
     """Both arrays need 64 bytes to spare."""
-    for done in range(0, count, VECTOR_BYTES):
+    done = 0
+    while done < count:
         copy_vector(target, position + done, source, start + done)
+        done += VECTOR_BYTES
 
 
 @helper
@@ -136,7 +138,12 @@ def _render(lines: Rows, sources: tuple[Bytes, Bytes, Bytes, Bytes], marker: int
             titles, prefix = last_title + width + 1, marker if row.kind == TITLE else 0x2B
         if start + width * row.count > len(source) - VECTOR_BYTES:
             return -1
-        for line in range(row.count):
+        is_plain = row.filler == NEWLINE and not prefix and position + (width + 1) * row.count <= size
+        for line in range(row.count if is_plain else 0):  # the next loop, less its branches
+            copy_bytes(out, position, source, start + line * width, width)
+            out[np.uint64(position + width)] = 0x0A
+            position += width + 1
+        for line in range(0 if is_plain else row.count):
             spaces, filler = row.filler >> SPACES_SHIFT, row.filler & low_bits(SPACES_SHIFT)
             if position + width + spaces > size:
                 return -1
