@@ -73,6 +73,10 @@ class DirectFile:
             raise InputError(f"{self.label} changed while genomsi was using it: it was cut short")
         return text, size
 
+    def is_dealt(self) -> bool:
+        """Cheaper than peeking, which claims room for a block."""
+        return self.offset >= self.size and not self.read(self.offset, 1)[1]
+
     def peek(self, wanted: int) -> tuple[Bytes, int]:
         self._peeked, size = self.read(self.offset, wanted)
         return self._peeked, size

@@ -139,6 +139,8 @@ def read_blocks(source: TextInput) -> Iterator[Callable[[], TextBlock]]:
     """Cut the input into blocks, and yield for each a call that parses it, for any thread to make."""
     wanted, file = limits.BLOCK_BYTES, source.direct()
     while True:
+        if file and file.is_dealt():
+            return
         if file and wanted == limits.BLOCK_BYTES and (cut := _cut_unread(file)):
             yield partial(_read_and_parse, file.claim(cut), cut)
             continue

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from genomsi.archive.entries import BlockId
-from genomsi.arrays import Bytes, Ints, Rows, scratch
+from genomsi.arrays import Bytes, Ints, Row, Rows, scratch
 from genomsi.errors import ArchiveError
 from genomsi.format2.genomes.donors import OLDEST, Donor, address_table, edit_hash, edits_at, same_edit, segments_at
-from genomsi.frozen.bits import greatest, least, popcount, shift_right
+from genomsi.frozen.bits import greatest, least, popcount, prefetch, shift_right
 from genomsi.frozen.genomes.panel import POOL_ADDRESS, Panel
 from genomsi.frozen.sequence.script import EDIT, POOL, Script, order_key, put_edit
 from genomsi.frozen.sequence.source import count_at_most
-from genomsi.kernels import inlined, kernel
+from genomsi.kernels import helper, inlined, kernel
 from genomsi.limits import MAX_PANEL_MEMBERS
 
 _BIN_BITS, _BINS = 10, 1 << 17  # positions wrap around these
+_PREFETCHED = 12
 
 
 def member_numbers(blocks: Sequence[BlockId]) -> list[int]:
@@ -31,20 +32,39 @@ def _bin(position: int, kind: int) -> int:
     return (position >> _BIN_BITS) + kind * (_BINS >> 1) & _BINS - 1
 
 
+@inlined
+def _bin_starts(segment: Row) -> range:
+    stop = segment.start + least(segment.span, _BINS << _BIN_BITS) + (1 << _BIN_BITS)
+    return range(segment.start, stop if segment.kind <= POOL else 0, 1 << _BIN_BITS)
+
+
+@helper
+def _wanted_edits(segment: Row, is_wanted: Bytes) -> range:
+    """None if the segment is in no wanted bin, as most are where contigs come in no order."""
+    for position in _bin_starts(segment):
+        if is_wanted[_bin(position, segment.kind)]:
+            return range(segment.first_edit, segment.edit_stop)
+    return range(0)
+
+
 @kernel
 def _mark_bins(segments: Rows, scripts: Rows, is_wanted: Bytes) -> int:
     """Mark the bins under a block's segments, and count the edits of the scripts that lie in those."""
     for segment in segments:
-        stop = segment.start + least(segment.span, _BINS << _BIN_BITS) + (1 << _BIN_BITS)
-        for position in range(segment.start, stop if segment.kind <= POOL else 0, 1 << _BIN_BITS):
+        for position in _bin_starts(segment):
             is_wanted[_bin(position, segment.kind)] = 1
     count = 0
     for script in scripts:
         edits = edits_at(script)
         for segment in segments_at(script):
-            for index in range(segment.first_edit, segment.edit_stop):
+            for index in _wanted_edits(segment, is_wanted):
                 count += is_wanted[_bin(edits[index].position, segment.kind)]
     return count
+
+
+@inlined
+def _place(edit: Row, kind: int, mask: int) -> int:
+    return shift_right(edit_hash(edit, kind), 32) & mask
 
 
 @kernel
@@ -54,12 +74,13 @@ def _gather(scripts: Rows, members: Ints, is_wanted: Bytes, table: Rows, panel: 
     for rank in range(len(scripts)):
         edits, carrier = edits_at(scripts[rank]), 1 << members[rank]
         for segment in segments_at(scripts[rank]):
-            for index in range(segment.first_edit, segment.edit_stop):
+            for index in _wanted_edits(segment, is_wanted):
                 edit = edits[index]
+                prefetch(table, _place(edits[least(index + _PREFETCHED, len(edits) - 1)], segment.kind, mask))
                 if not is_wanted[_bin(edit.position, segment.kind)]:
                     continue
                 key = order_key(edit) + 2 * POOL_ADDRESS * (segment.kind == POOL)
-                place = shift_right(edit_hash(edit, segment.kind), 32) & mask
+                place = _place(edit, segment.kind, mask)
                 site = table[place] - 1
                 while site >= 0 and not (panel.keys[site] == key and same_edit(panel.sites[site], edit)):
                     place = place + 1 & mask

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from genomsi.arrays import Bytes, Ints, Row, Rows
 from genomsi.format2.genomes.donors import edit_hash
-from genomsi.frozen.bits import shift_right
+from genomsi.frozen.bits import as_word, least, prefetch, shift_right
 from genomsi.frozen.sequence.script import Script
 from genomsi.kernels import helper, inlined, kernel
 
 _POSTING = np.dtype([(name, np.int32) for name in ("next", "tag", "block", "segment", "edit")], align=True)
 _MOST_PER_EDIT = 8
+_AHEAD = 6
 
 
 class Postings(NamedTuple):
@@ -41,6 +42,14 @@ def head_of(postings: Postings, tag: int) -> int:
     return tag & len(postings.heads) - 1
 
 
+@inlined
+def prefetch_postings(postings: Postings, edits: Rows, index: int, kind: int) -> None:
+    """For edits that are looked up in order: the head of a later one's chain, and the first row of a nearer one's."""
+    nearer, later = edits[least(index + _AHEAD, len(edits) - 1)], edits[least(index + 2 * _AHEAD, len(edits) - 1)]
+    prefetch(postings.heads, head_of(postings, tag_of(later, kind)))
+    prefetch(postings.rows, as_word(postings.heads[head_of(postings, tag_of(nearer, kind))]))
+
+
 @helper
 def _link(postings: Postings, tag: int, block: int, segment: int, edit: int) -> None:
     row, head = postings.rows[postings.used[0]], head_of(postings, tag)
@@ -63,6 +72,7 @@ def post_all(postings: Postings, script: Script, block: int) -> None:
     for number in range(len(script.segments)):
         segment = script.segments[number]
         for index in range(segment.first_edit, segment.edit_stop):
+            prefetch_postings(postings, script.edits, index, segment.kind)
             post(postings, tag_of(script.edits[index], segment.kind), block, number, index)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from genomsi.arrays import Bytes, Ints, Row, Rows, int_fields, scratch
 from genomsi.format2.genomes.donors import OLDEST, ages_at, edits_at, first_from, same_edit, segments_at
 from genomsi.format2.genomes.mosaic import NEARBY, STRETCH
-from genomsi.format2.genomes.postings import Postings, head_of, post, tag_of
+from genomsi.format2.genomes.postings import Postings, head_of, post, prefetch_postings, tag_of
 from genomsi.frozen.bits import as_word, bit_length, greatest, least
 from genomsi.frozen.sequence.script import order_key
 from genomsi.kernels import helper, inlined, kernel
@@ -134,16 +134,22 @@ def _advance(search: _Search, edit: Row, index: int) -> bool:
 
 
 @helper
+def _common_run(first: Rows, second: Rows) -> int:
+    most = least(len(first), len(second))
+    for run in range(np.uint64(most)):
+        if not same_edit(first[run], second[run]):
+            return as_word(run)
+    return most
+
+
+@helper
 def _hasten(search: _Search, edits: Rows, index: int, stop: int) -> tuple[int, int]:
     """Skip to the vicinity of the best source's next break. Returns where that is, and where the break is."""
     last, rank = search.best[index], 0
     while search.active[rank].block != last.block or search.active[rank].source != last.source:
         rank += 1
-    active, theirs, run = search.active[rank], edits_at(search.scripts[last.block]), 0
-    while run < least(stop - index, active.stop - active.cursor) and same_edit(
-        theirs[active.cursor + run], edits[index + run]
-    ):
-        run += 1
+    active = search.active[rank]
+    run = _common_run(edits_at(search.scripts[last.block])[active.cursor : active.stop], edits[index:stop])
     skipped = run if index + run == stop else run - _VICINITY
     if skipped < _VICINITY and index + run < stop:
         return index, index + run + 1
@@ -181,6 +187,29 @@ def _take_stretch(search: _Search, postings: Postings, number: int, best: Row, s
     search.state.stretches += 1
 
 
+@helper
+def _take_whole(search: _Search, number: int) -> bool:
+    """Take a segment from an active source that has just its edits, as is so for most segments of a close relative."""
+    state, own = search.state, search.scripts[len(search.scripts) - 1]
+    segment, taken = segments_at(own)[number], -1
+    edits = edits_at(own)[segment.first_edit : segment.edit_stop]
+    cheapest = state.new_cost * len(edits)
+    for rank in range(state.active):
+        active = search.active[rank]
+        theirs = edits_at(search.scripts[active.block])[active.cursor : active.stop]
+        if active.cost < cheapest and len(theirs) >= len(edits) and _common_run(theirs, edits) == len(edits):
+            taken, cheapest = rank, active.cost
+    if taken < 0:
+        return False
+    active, stretch = search.active[taken], search.stretches[state.stretches]
+    ages, inherited = ages_at(own)[segment.first_edit :], ages_at(search.scripts[active.block])[active.cursor :]
+    for index in range(len(edits)):
+        ages[index] = least(as_word(inherited[index]) + 1, OLDEST)
+    stretch.segment, stretch.block, stretch.source, stretch.count = number, active.block, active.source, len(edits)
+    state.block, state.source, state.stretches = active.block, active.source, state.stretches + 1
+    return True
+
+
 @kernel
 def _search(search: _Search, postings: Postings) -> None:
     state, own, best = search.state, len(search.scripts) - 1, search.best
@@ -190,14 +219,19 @@ def _search(search: _Search, postings: Postings) -> None:
         ages_at(search.scripts[own]),
     )
     for number in range(len(segments)):
-        segment, ran_out = segments[number], True
+        segment, ran_out = segments[number], False
         first, stop, first_stretch = segment.first_edit, segment.edit_stop, state.stretches
         state.active, best[first].cost = 0, 0
         state.new_cost = BIT * (7 + least(bit_length(segment.span // (stop - first + 1)), 11))
+        if first < stop and search.prices[state.block]:
+            _try_beside(search, number, segment, edits, first)
+            if _take_whole(search, number):
+                continue
         index = calm_from = first
         while index < stop:
             if ran_out and search.prices[state.block]:
                 _try_beside(search, number, segment, edits, index)
+            prefetch_postings(postings, edits, index, segment.kind)
             tag = tag_of(edits[index], segment.kind)
             link = postings.heads[head_of(postings, tag)]
             while link:
