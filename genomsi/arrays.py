@@ -37,6 +37,11 @@ def copied(rows: Rows) -> Rows:
     return np.frombuffer(source.copy(), rows.dtype)
 
 
+def joined(*parts: Rows) -> Rows:
+    """`np.concatenate` for contiguous structured arrays, as quick as `copied`."""
+    return np.frombuffer(np.concatenate([part.view(np.uint8) for part in parts]), parts[0].dtype)
+
+
 _scratch = threading.local()
 
 

@@ -58,13 +58,15 @@ def _next_probe(cluster: Cluster, state: Row, k: int, stride: int) -> None:
 
 
 @helper
-def _next_hits(query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: int, stop: int) -> tuple[int, int]:
+def _next_hits(
+    query: Planes, index: SeedIndex, source: Planes, batch: Ints, at: int, stop: int, first_size: int
+) -> tuple[int, int]:
     """The first position in `at:stop` whose seed has hits worth trying, or `stop`; and how many are put in `batch`.
 
-    Buckets and hits are far apart in memory, so a batch of each is fetched at once. Batches start small, as a hit is
-    usually within a stride or far away.
+    Buckets and hits are far apart in memory, so a batch of each is fetched at once. Batches grow from `first_size`,
+    as a hit is usually within a stride of the last alignment, or else far away.
     """
-    size = index.stride
+    size = first_size
     while at < stop:
         size = least(least(size, _BATCH), stop - at)
         hash_seeds(index, query, at, size, batch)
@@ -143,14 +145,15 @@ def _search(segments: Rows, search: _Search, work: Extender, cluster: Cluster, c
         state.at = found.start = out.state.gap_start = segment.position
         found.end = segment.position + segment.length
         while found.start < found.end:
-            stop = found.end - k + 1
+            stop, first_size = found.end - k + 1, search.seeds.stride
             if state.at + k <= found.reach:
                 if state.at >= state.probe_stop:
                     _next_probe(cluster, state, k, search.seeds.stride)
                 stop = least(stop, state.probe_stop)
             else:
                 stop = least(stop, state.at + _LAG)
-            state.at, hits = _next_hits(out.query, search.seeds, planes, search.batch, state.at, stop)
+                first_size = _BATCH if state.at > greatest(found.start, found.reach) + _BATCH else first_size
+            state.at, hits = _next_hits(out.query, search.seeds, planes, search.batch, state.at, stop, first_size)
             for hit in range(hits):
                 if in_pool and not found.count and _try_tandem(search, out, search.batch[hit], found.end):
                     state.at = found.start = out.state.done
@@ -199,7 +202,7 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
         (2 * (most_steps + MOST_ALIGNMENTS) + 1, NODE),
     )
     work, chainer = new_extender(steps, scoring), new_chainer(nodes, len(source.planes) * 64, scoring)
-    edits[: len(script.edits)] = script.edits
+    edits[: len(script.edits)].view(np.uint8)[:] = script.edits.view(np.uint8)  # as bytes, for the reason in `copied`
     out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
     search = _Search(np.zeros(1, _STATE)[0], index, source, np.empty(_BATCH * (1 + BUCKET), np.int64))
     _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)

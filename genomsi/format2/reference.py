@@ -191,7 +191,7 @@ class EmbeddedReference(LoadedReference):
         arrays, symbols = self.arrays, self.arrays.symbols.copy()
         records = np.maximum(np.searchsorted(self.starts, symbols["start"], "right") - 1, 0)
         symbols["start"] -= self.starts[records]
-        digests = record_digests(arrays.planes, self.starts, arrays.lengths, symbols, records)
+        digests = record_digests(arrays.planes, self.starts, arrays.lengths, symbols, records, self._workers)
         with self._blaming():
             if not np.array_equal(digests, arrays.digests) or not self.matches(self._reader.identity):
                 raise ArchiveError("its records do not match their digests")

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from genomsi.progress import Meter, Progress
 from genomsi.workers import Workers
 
 _PIECES_PER_SLAB = 32
+_WORTH_A_TASK = 1 << 22  # bases
 
 
 class Arrays(NamedTuple):
@@ -134,26 +136,40 @@ def _words(planes: Planes, start: int, length: int) -> Planes:
     return planes[start // 32 :][: 2 * words_for(length)]
 
 
-def record_digests(planes: Planes, starts: Ints, lengths: Ints, symbols: Rows, symbol_records: Ints) -> Ints:
+def record_digests(
+    planes: Planes, starts: Ints, lengths: Ints, symbols: Rows, symbol_records: Ints, workers: Workers
+) -> Ints:
     """Each symbol's start counts from that of its record."""
-    digests, bounds = np.empty(len(lengths), np.uint64), np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
-    for record, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):
+    bounds = np.searchsorted(symbol_records, np.arange(len(lengths) + 1))
+
+    def digest(record: int) -> int:
+        start, length = int(starts[record]), int(lengths[record])
         seed = xxhash.xxh3_64_intdigest(symbols[bounds[record] : bounds[record + 1]].data, seed=length)
-        digests[record] = xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
+        return xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
+
+    digests, is_long = np.empty(len(lengths), np.uint64), lengths >= _WORTH_A_TASK
+    digests[is_long] = list(workers.map(digest, np.flatnonzero(is_long).tolist()))
+    digests[~is_long] = list(map(digest, np.flatnonzero(~is_long).tolist()))
     return digests.view(np.int64)
 
 
-def _permute(planes: Planes, old_starts: Ints, new_starts: Ints, lengths: Ints) -> None:
-    """Move records between places of equal size, one cycle at a time."""
+def _permute(planes: Planes, old_starts: Ints, new_starts: Ints, lengths: Ints, workers: Workers) -> None:
+    """Move records between places of equal size, one cycle at a time, and a stretch of each record at a time."""
     moved = old_starts != new_starts
     comes_from = dict(zip(new_starts[moved].tolist(), old_starts[moved].tolist(), strict=True))
+
+    def rotate(cycle: list[int], length: int, done: int) -> None:
+        stretches = [_words(planes, start + done, min(length - done, _WORTH_A_TASK)) for start in cycle]
+        for place, content in zip(stretches, [*stretches[1:], stretches[0].copy()], strict=True):
+            place[:] = content
+
     for first, length in zip(new_starts[moved].tolist(), lengths[moved].tolist(), strict=True):
         if first in comes_from:
-            held, place = _words(planes, first, length).copy(), first
-            while (origin := comes_from.pop(place)) != first:
-                _words(planes, place, length)[:] = _words(planes, origin, length)
-                place = origin
-            _words(planes, place, length)[:] = held
+            cycle = [first]
+            while (origin := comes_from.pop(cycle[-1])) != first:
+                cycle.append(origin)
+            run = workers.map if length > _WORTH_A_TASK else map
+            list(run(partial(rotate, cycle, length), range(0, length, _WORTH_A_TASK)))
 
 
 def _placed(runs: Rows, records: Ints, starts: Ints) -> Rows:
@@ -180,9 +196,9 @@ def parse_reference(path: str, workers: Workers, progress: Progress | None) -> A
     starts[order], planes = places[:-1], new_planes(int(places[-1]))
     _move_into(planes, pieces, offsets, starts, workers)
 
-    digests = record_digests(planes, starts, lengths, symbols, symbol_records)
+    digests = record_digests(planes, starts, lengths, symbols, symbol_records, workers)
     order = np.lexsort((digests.view(np.uint64), -lengths))
-    _permute(planes, starts[order], places[:-1], lengths[order])
+    _permute(planes, starts[order], places[:-1], lengths[order], workers)
     starts[order] = places[:-1]
 
     lower_case = _placed(lower_case, lower_case_records, starts)

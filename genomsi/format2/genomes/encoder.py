@@ -16,7 +16,7 @@ from genomsi.alignment.joining import join_segments
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.alignment.sketch import containment, sketch_of
 from genomsi.archive.entries import BlockId, Kind, SampleEntry
-from genomsi.arrays import Ints, offsets_of
+from genomsi.arrays import Ints, copied, joined, offsets_of
 from genomsi.codec.aligning import (
     PackedBlock,
     PooledBlock,
@@ -30,6 +30,7 @@ from genomsi.codec.aligning import (
 from genomsi.codec.interface import CodedBlock, Stored, Writing
 from genomsi.codec.scripted import coded_block
 from genomsi.format2.genomes.edits import Kin, encode_script
+from genomsi.format2.genomes.footprints import Footprint, footprint_of
 from genomsi.format2.genomes.legacy import Inheritance, Legacy, legacy_of
 from genomsi.format2.genomes.library import Choice, Library
 from genomsi.format2.genomes.lookalikes import Lookalikes
@@ -58,6 +59,22 @@ class _Place(NamedTuple):
 class _Sketched(NamedTuple):
     block: PackedBlock
     sketch: Ints | None
+
+
+def _without_edits(block: PackedBlock) -> PackedBlock:
+    """The pool's search only adds edits, and need not copy the others. Those lie before its own, counted from 0."""
+    segments, edits = copied(block.script.segments), block.script.edits
+    for field in ("first_edit", "edit_stop"):
+        segments[field] -= len(edits)
+    return block._replace(script=Script(segments, edits[:0]))
+
+
+def _with_edits(pooled: PooledBlock, aligned: PackedBlock) -> PooledBlock:
+    """Undo `_without_edits`."""
+    (segments, added), edits = pooled.script, aligned.script.edits
+    for field in ("first_edit", "edit_stop"):
+        segments[field] += len(edits)
+    return pooled._replace(script=_in_segment_order(Script(segments, joined(edits, added) if len(added) else edits)))
 
 
 def _in_segment_order(script: Script) -> Script:
@@ -141,9 +158,11 @@ class GenomeEncoder:
         sketched = submit(lambda block: _Sketched(block, self._sketch(block.packed.planes, block.packed.bases)), packed)
         lookalike = self._met = submit(self._meet, place, sketched, [script], after=self._met)
         aligned = submit(lambda block, found: submit(self._align, block, found and found[1], index), packed, lookalike)
-        pooled = submit(self._add_to_pool, aligned, after=self._pooled)
-        self._pooled = pass_on(submit(operator.attrgetter("script"), pooled), script)
-        choice = self._chosen = submit(self._choose, place, script, lookalike, [legacy], after=self._chosen)
+        self._pooled = submit(self._add_to_pool, aligned, after=self._pooled)
+        pooled = submit(_with_edits, self._pooled, aligned)
+        pass_on(submit(operator.attrgetter("script"), pooled), script)
+        footprint = submit(lambda each: footprint_of(each.segments, self._reference.size), script)
+        choice = self._chosen = submit(self._choose, place, script, footprint, lookalike, [legacy], after=self._chosen)
         coded = submit(lambda block, chosen: submit(self._code, place, block, chosen, *chosen.legacies), pooled, choice)
         pass_on(submit(operator.itemgetter(1), coded), legacy)
         return submit(operator.itemgetter(0), coded)
@@ -171,11 +190,13 @@ class GenomeEncoder:
         return join_segments(script, packed, lengths, self._reference.source, self._pool.planes)
 
     def _add_to_pool(self, block: PackedBlock) -> PooledBlock:
-        pooled = pool_block(block, self._reference, self._pool, GENOME_SCORING)
-        return pooled._replace(script=_in_segment_order(pooled.script))
+        return pool_block(_without_edits(block), self._reference, self._pool, GENOME_SCORING)
 
-    def _choose(self, place: _Place, script: Script, lookalike: tuple[int, Any] | None, legacy: list[Any]) -> Choice:
-        return self._library.choose(place.number, place.block, script, lookalike[0] if lookalike else None, legacy[0])
+    def _choose(
+        self, place: _Place, script: Script, footprint: Footprint, lookalike: tuple[int, Any] | None, legacy: list[Any]
+    ) -> Choice:
+        alike = lookalike[0] if lookalike else None
+        return self._library.choose(place.number, place.block, script, footprint, alike, legacy[0])
 
     def _code(
         self, place: _Place, block: PooledBlock, choice: Choice, *inherited: Legacy

@@ -14,15 +14,16 @@ import numpy as np
 
 from genomsi import limits
 from genomsi.archive.entries import BlockId
-from genomsi.arrays import Ints, Rows, offsets_of
+from genomsi.arrays import Ints, Rows
 from genomsi.codec.scripted import script_bytes
 from genomsi.format2.genomes.donors import SCRIPT_AT, Donor, address_table
+from genomsi.format2.genomes.footprints import Footprint, footprint_of, footprint_words
 from genomsi.format2.genomes.mosaic import STRETCH
 from genomsi.format2.genomes.panels import member_numbers
 from genomsi.format2.genomes.postings import no_postings, post_all, take_back, with_room
 from genomsi.format2.genomes.relatives import MOST_RELATIVES, Relatives, Sharing
 from genomsi.format2.genomes.search import BIT, Mosaic, find_mosaic
-from genomsi.frozen.sequence.script import POOL, REFERENCE, Script
+from genomsi.frozen.sequence.script import Script
 
 _ANCESTRY_MICROSECONDS = 500_000
 # Where a lone genome itself takes long, the budget is that of so many genomes, of at most so many blocks.
@@ -47,11 +48,6 @@ _NO_MOSAIC = np.empty(0, STRETCH)
 _FACTS = np.dtype(
     [("number", np.int64), ("sample", np.int64), ("depth", np.float64), ("is_posted", np.bool_)], align=True
 )
-
-
-class _Footprint(NamedTuple):
-    bins: Ints  # a bit for each bin of the reference that a block mostly covers, and one for the pool
-    depth: float  # how many times over it covers them
 
 
 @dataclasses.dataclass
@@ -86,10 +82,9 @@ class Library:
 
     def __init__(self, reference_size: int) -> None:
         self._reference_size = reference_size
-        self._bin = max(min(reference_size // 64, 1 << 16), reference_size // 4096, 1)
         self._held: dict[int, _Held] = {}  # by place among the scripts
         self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
-        self._facts, self._bins = np.zeros(64, _FACTS), np.zeros((64, reference_size // self._bin // 64 + 2), np.int64)
+        self._facts, self._bins = np.zeros(64, _FACTS), np.zeros((64, footprint_words(reference_size)), np.int64)
         self._count = self._bytes = self._posted = self._budget = self._bases = 0
         self._dispensable: list[tuple[float, int]] = []  # a heap, by how little each adds for its memory
         self._postings = no_postings()
@@ -98,20 +93,7 @@ class Library:
         self._trainers: list[tuple[int, BlockId, Any]] = []  # the last two
         self._trained, self._next_trainer = [0] * len(Sharing), [0] * len(Sharing)
 
-    def _footprint(self, segments: Rows) -> _Footprint:
-        copies, in_pool = segments[segments["kind"] == REFERENCE], segments["span"][segments["kind"] == POOL].sum()
-        edges = np.arange(0, self._reference_size + self._bin, self._bin)
-        depth = np.zeros(len(edges), np.int64)
-        for ends, sign in ((np.sort(copies["start"]), 1), (np.sort(copies["start"] + copies["span"]), -1)):
-            passed = ends.searchsorted(edges)
-            depth += sign * (passed * edges - offsets_of(ends)[passed])
-        depth = np.diff(depth)
-        bits = np.packbits(np.append(4 * in_pool > segments["length"].sum(), 2 * depth > self._bin))
-        once = np.minimum(depth, self._bin).sum() + min(in_pool, depth.sum() or in_pool // 2)
-        bins = np.frombuffer(bits.tobytes().ljust(self._bins[0].nbytes, b"\0"), np.int64)
-        return _Footprint(bins, float((depth.sum() + in_pool) / max(once, 1)))
-
-    def _overlapping(self, footprint: _Footprint) -> Ints:
+    def _overlapping(self, footprint: Footprint) -> Ints:
         """None where only a little is shared, as by a lone genome's repeats: its blocks had better be independent."""
         words = footprint.bins.nonzero()[0]
         common = self._bins[: self._count, words] & footprint.bins[words]
@@ -225,9 +207,11 @@ class Library:
         self._budget = max(_ANCESTRY_MICROSECONDS, _ANCESTRY_GENOMES * blocks * alone)
         return own
 
-    def choose(self, number: int, block: BlockId, script: Script, lookalike: int | None, legacy: Any) -> Choice:
+    def choose(
+        self, number: int, block: BlockId, script: Script, footprint: Footprint, lookalike: int | None, legacy: Any
+    ) -> Choice:
         """The script's edits must lie in the order of its segments."""
-        own, footprint = self._enter(script), self._footprint(script.segments)
+        own = self._enter(script)
         trainer = self._trainer_for(number, block)
         ancestry = self._ancestries[trainer[0]] if trainer else frozenset()
         overlapping = self._overlapping(footprint)
@@ -269,7 +253,7 @@ class Library:
 
     def restore(self, number: int, block: BlockId, script: Script, relatives: Relatives, legacy: Any) -> None:
         """Take in a block of an archive that is being added to, as it was chosen then."""
-        own, footprint = self._enter(script), self._footprint(script.segments)
+        own, footprint = self._enter(script), footprint_of(script.segments, self._reference_size)
         overlapping = self._overlapping(footprint)
         mosaic = None if relatives.sharing == Sharing.NONE else self._search(own, overlapping, self._count, frozenset())
         ancestry = self._ancestry([*relatives.blocks, *([] if relatives.trainer is None else [relatives.trainer])])
@@ -280,7 +264,7 @@ class Library:
     def _keep(
         self,
         new: _Held,
-        footprint: _Footprint,
+        footprint: Footprint,
         relatives: Relatives,
         ancestry: frozenset[int],
         time: int,

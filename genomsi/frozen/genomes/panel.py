@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, offsets_of, ranges
+from genomsi.arrays import Bytes, Ints, Row, Rows, joined, offsets_of, ranges
 from genomsi.frozen.sequence.script import EDIT, POOL, Script, edit_indices, order_key, put_edit
 from genomsi.kernels import helper, kernel
 from genomsi.limits import MAX_REFERENCE_BASES
@@ -76,7 +76,7 @@ def split_known(script: Script, panel: Panel, visits: Visits) -> tuple[Bytes, Sc
     segments, new_index = script.segments.copy(), offsets_of(is_known == 0)
     for field in ("first_edit", "edit_stop"):
         segments[field] = new_index[segments[field]]
-    return carried, Script(segments, script.edits[is_known == 0])
+    return carried, Script(segments, script.edits.take(np.flatnonzero(is_known == 0)))
 
 
 @kernel
@@ -97,7 +97,7 @@ def join_known(script: Script, panel: Panel, visits: Visits, carried: Bytes) -> 
     known_counts = np.diff(offsets_of(carried)[visits.offsets])
     new_counts = segments["edit_stop"] - segments["first_edit"]
     shifts = offsets_of(segments["span"])[:-1] - segments["start"]  # as if the segments' sources were laid end to end
-    edits = np.concatenate((panel.sites.take(visits.sites[carried == 1]), script.edits))
+    edits = joined(panel.sites.take(visits.sites[carried == 1]), script.edits)
     keys = _order_keys(edits, np.concatenate((np.repeat(shifts, known_counts), np.repeat(shifts, new_counts))))
     offsets = offsets_of(known_counts + new_counts)
     segments["first_edit"], segments["edit_stop"] = offsets[:-1], offsets[1:]
