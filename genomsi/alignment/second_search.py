@@ -18,9 +18,8 @@ _LEAST_GAP = 48
 _MARGIN, _WIDEST = 200, 20_000
 
 
-def _surroundings(segments: Rows, reference: Source) -> tuple[Ints, Ints]:
+def _surroundings(segments: Rows, gaps: Ints, reference: Source) -> tuple[Ints, Ints]:
     """The stretches of the reference around both ends of each gap, in order and without overlaps."""
-    gaps = np.flatnonzero((segments["kind"] == NOVEL) & (segments["length"] >= _LEAST_GAP))
     flanks = segments[np.clip(np.concatenate((gaps - 1, gaps + 1)), 0, len(segments) - 1)]
     edges = flanks["start"] + flanks["span"] * (np.repeat((1, 0), len(gaps)) != flanks["reverse"])
     reach = np.minimum(2 * np.tile(segments["length"][gaps], 2) + _MARGIN, _WIDEST)
@@ -33,7 +32,8 @@ def _surroundings(segments: Rows, reference: Source) -> tuple[Ints, Ints]:
 
 
 def search_surroundings(script: Script, query: Packed, reference: Source, scoring: Scoring) -> Script:
-    starts, stops = _surroundings(script.segments, reference)
+    gaps = np.flatnonzero((script.segments["kind"] == NOVEL) & (script.segments["length"] >= _LEAST_GAP))
+    starts, stops = _surroundings(script.segments, gaps, reference) if len(gaps) else (gaps, gaps)
     if not len(starts):
         return script
     places = lay_out(stops - starts)

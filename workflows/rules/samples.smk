@@ -10,6 +10,8 @@ rule compress:
         RESULTS / "logs/compress/{sample}.log",
     params:
         lines=list_lines,
+        # A row's own archive may be a target by itself. A batch is used only once the next rule has verified it.
+        verification=lambda wildcards: "" if wildcards.sample in ROWS else "--no-verify",
     threads: config["threads"]
     resources:
         mem_mb=per_attempt("mem_mb"),
@@ -20,7 +22,7 @@ rule compress:
         """
         exec > {log:q} 2>&1
         printf '%s\\n' {params.lines:q} |
-            genomsi compress --threads {threads} -r {input.reference:q} --list - -o {output.archive:q}
+            genomsi compress --threads {threads} {params.verification} -r {input.reference:q} --list - -o {output.archive:q}
         """
 
 
