@@ -141,4 +141,4 @@ class KernelCache:
             self.write(key, code)
 
 
-active = KernelCache()  # warm-up puts its own here
+active = KernelCache()  # warm-up and a first compress put their own here

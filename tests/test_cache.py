@@ -11,6 +11,8 @@ import pytest
 
 import genomsi
 from genomsi import kernel_cache
+from genomsi.api import warm_up
+from genomsi.cli.compiling import compiling_on_two_cores
 from genomsi.kernel_cache import PORTABLE, KernelCache, Key
 
 KEY, CODE = Key("module.kernel", "build", "this processor", 1), b"machine code" * 300
@@ -203,3 +205,40 @@ def test_a_numba_with_other_internals_still_works(tmp_path, change):
     [errors] = at_once(1, f"{LATER_NUMBAS[change]}; {work}", tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache")
     assert "each run compiles" in errors
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_first_run_waits_for_the_kernel_that_its_second_process_has_begun(folders, monkeypatch):
+    children = []
+    script = f"""
+import fcntl, sys, time
+from genomsi.kernel_cache import KernelCache, Key
+with open(sys.argv[1] + "/{KEY.stem}", "wb") as claim:
+    fcntl.flock(claim, fcntl.LOCK_EX)
+    print(flush=True)
+    time.sleep(0.3)
+    KernelCache().write({KEY!r}, {CODE!r})
+time.sleep(600)
+"""
+
+    def start_job(job, scratch, *_):
+        assert job in warm_up.JOBS
+        children.append(subprocess.Popen([sys.executable, "-c", script, scratch], stdout=subprocess.PIPE))
+        children[-1].stdout.readline()
+        return children[-1]
+
+    monkeypatch.setattr(warm_up, "start_job", start_job)
+    monkeypatch.setattr(kernel_cache, "active", usual := KernelCache())
+    with compiling_on_two_cores(threads=1):
+        assert kernel_cache.active.find(KEY) is None
+    for _ in range(2):  # the second time it is cached
+        with compiling_on_two_cores(threads=2):
+            assert kernel_cache.active.find(KEY) == CODE
+    [child] = children
+    assert child.returncode is not None and not os.path.exists(child.args[-1])
+    assert kernel_cache.active is usual
+
+
+def test_a_first_run_needs_no_second_process(folders, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    with compiling_on_two_cores(threads=2):
+        assert kernel_cache.active.find(KEY) is None

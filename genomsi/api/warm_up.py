@@ -10,7 +10,7 @@ import tempfile
 import threading
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xxhash
 
@@ -51,17 +51,22 @@ def _receipt_key(portable: bool) -> Key:
     return Key("receipt", build, processor, xxhash.xxh3_64_intdigest(repr(_sources()).encode()))
 
 
-def _run_jobs(portable: bool, workers: Workers, meter: Meter) -> set[Key]:
+def start_job(job: str, scratch: str, keys: Any, errors: Any, portable: bool = False) -> subprocess.Popen[str]:
+    """`keys` and `errors` are where the process writes, as `subprocess` takes them."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     if portable:
         environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    command = [sys.executable, "-P", "-m", "genomsi.api.warm_up_process", job, scratch, *["--portable"] * portable]
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=keys, stderr=errors, text=True)
+
+
+def _run_jobs(portable: bool, workers: Workers, meter: Meter) -> set[Key]:
     ready: set[Key] = set()
     counting = threading.Lock()
 
     def run(job: str) -> None:
-        command = [sys.executable, "-P", "-m", "genomsi.api.warm_up_process", job, scratch, *["--portable"] * portable]
         with tempfile.TemporaryFile("w+") as errors:
-            with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=errors, text=True) as child:
+            with start_job(job, scratch, subprocess.PIPE, errors, portable) as child:
                 for key in (Key(*json.loads(line)) for line in child.stdout or ()):
                     with counting:
                         meter.advance(all(key.kernel != earlier.kernel for earlier in ready))

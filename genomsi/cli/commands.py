@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import genomsi
+from genomsi.cli.compiling import compiling_on_two_cores
 from genomsi.cli.options import (
     Group,
     archive_output_option,
@@ -88,7 +89,7 @@ def compress(samples: tuple[str, ...], output: str, list_file: str | None, **opt
     """Store samples in a new archive."""
     paths, options["names"] = _paths_and_names(samples, list_file, options["names"])
     _guard_output(output, list_file)
-    with progress_bar() as progress:
+    with progress_bar() as progress, compiling_on_two_cores(options["threads"]):
         info = genomsi.compress(paths, output, progress=progress, **options)
     _announce(output, info)
 
