@@ -23,17 +23,21 @@ def done(result: Result) -> Future[Result]:
     return future
 
 
-def pass_on(source: Future[Result], target: Future[Result]) -> Future[Result]:
-    """Give the target the source's outcome, once there is one."""
+def pass_on(source: Future[Any], target: Future[Result], field: int | None = None) -> Future[Result]:
+    """Give the target the source's outcome, or one field of it, once there is one. That takes no task."""
 
-    def settle(outcome: Future[Result]) -> None:
+    def settle(outcome: Future[Any]) -> None:
         if error := outcome.exception():
             target.set_exception(error)
         else:
-            target.set_result(outcome.result())
+            target.set_result(outcome.result() if field is None else outcome.result()[field])
 
     source.add_done_callback(settle)
     return target
+
+
+def field_of(source: Future[Any], field: int) -> Future[Any]:
+    return pass_on(source, Future(), field)
 
 
 def _run(future: Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:

@@ -84,7 +84,7 @@ class BlockEntry:
     parts: tuple[Part, ...] = PARTS  # the streams under each checksum
 
     def part_size(self, part: Part) -> int:
-        size = sum(size for stream, size in self.streams.items() if stream in part)
+        size = sum(filter(None, map(self.streams.get, part)))
         return size and size + CHECKSUM_BYTES
 
     @property

@@ -1,7 +1,6 @@
 """Format 1's codec for genomes. Each is coded against a panel of its *ancestors*: its parent, that one's, and so on."""
 
 import functools
-import operator
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
@@ -28,7 +27,7 @@ from genomsi.frozen.sequence.planes import Planes
 from genomsi.frozen.sequence.script import Script, Sources
 from genomsi.frozen.streams import Stream
 from genomsi.frozen.training import LANES, is_trainer, trainer_within
-from genomsi.workers import done
+from genomsi.workers import done, field_of
 
 # A genome's ancestors are the archive's first FOUNDERS genomes and the earlier ones of its own group. That bounds
 # the time and memory of restoring any one sample, however many there are.
@@ -203,8 +202,8 @@ class GenomeEncoder:
             trainer = candidates[min(number % LANES, len(candidates) - 1)] if candidates else None
             coded = workers.submit(self._code, pooled, parent.panel, trainer)
             if is_trainer(number, sample.training_rounds):
-                trainers.append(workers.submit(operator.itemgetter(1), coded))
-            yield workers.submit(operator.itemgetter(0), coded)
+                trainers.append(field_of(coded, 1))
+            yield field_of(coded, 0)
         if scripts:
             panel = workers.submit(
                 lambda old, *new: with_sample(old, list(new), reference.size), parent.panel, *scripts

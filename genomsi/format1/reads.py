@@ -1,6 +1,5 @@
 """Format 1's codec for reads. A block has a pool to itself, so that memory does not grow with the file."""
 
-import operator
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
@@ -28,6 +27,7 @@ from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import NOVEL_PART, Stream
 from genomsi.frozen.text.block import TextBlock
 from genomsi.frozen.training import is_trainer, trainer_within
+from genomsi.workers import field_of
 
 _TRAINING_ROUNDS = 4
 _MATE_NUMBER = re.compile(rb"[/._:][12]\Z")
@@ -108,8 +108,8 @@ class ReadEncoder:
             trainer = trainer_within(number, _TRAINING_ROUNDS)
             coded = workers.submit(self._code, pooled, mate, None if trainer is None else trainers[trainer])
             if is_trainer(number, _TRAINING_ROUNDS):
-                trainers.append(workers.submit(operator.itemgetter(1), coded))
-            yield workers.submit(operator.itemgetter(0), coded)
+                trainers.append(field_of(coded, 1))
+            yield field_of(coded, 0)
 
     def _code(self, block: PooledBlock, mate: Mate, trainer: _Weights | None) -> tuple[CodedBlock, _Weights]:
         reference = self._writing.reference

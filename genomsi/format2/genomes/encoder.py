@@ -1,6 +1,5 @@
 """A block of a genome on its way in."""
 
-import operator
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from functools import cached_property, partial
@@ -44,7 +43,7 @@ from genomsi.frozen.sequence.planes import Planes
 from genomsi.frozen.sequence.residues import Packed
 from genomsi.frozen.sequence.script import Script, Sources, apply, edit_indices
 from genomsi.frozen.streams import Stream
-from genomsi.workers import Workers, done, pass_on
+from genomsi.workers import Workers, done, field_of, pass_on
 
 # Sketches are for genomes of a block or a few, and only where they are this unlike the reference, and so slow to align.
 _LARGEST_SKETCHED_REFERENCE, _FEWEST_HASHES, _UNLIKE_REFERENCE = 1 << 28, 16, 0.93
@@ -54,11 +53,6 @@ class _Place(NamedTuple):
     number: int
     block: BlockId
     is_plotted: bool
-
-
-class _Sketched(NamedTuple):
-    block: PackedBlock
-    sketch: Ints | None
 
 
 def _without_edits(block: PackedBlock) -> PackedBlock:
@@ -92,6 +86,7 @@ class GenomeEncoder:
         self._writing, self._reference, self._workers = writing, writing.reference, writing.workers
         stored = writing.read_back()
         self._pool, self._library = resumed_pool(stored, self._workers), Library(self._reference.size)
+        self._is_sketched = self._reference.size <= _LARGEST_SKETCHED_REFERENCE
         self._lookalikes: Lookalikes[Future[Script]] = Lookalikes()
         self._genomes = sum(sample.kind == Kind.GENOME for sample in stored.reader.samples)
         self._samples, self._blocks = len(stored.reader.samples), stored.reader.samples.contents.places[-1].block
@@ -110,7 +105,7 @@ class GenomeEncoder:
         for block, relatives, legacy in self._workers.ahead(offered()):
             number, donor = stored.reader.samples.locate(block.sample).first_block + block.block, legacy.result().donor
             self._library.restore(number, block, donor.script, relatives, legacy)
-            if self._reference.size <= _LARGEST_SKETCHED_REFERENCE:
+            if self._is_sketched:
                 bases = stored.reader.entry(block).bases
                 if (sketch := self._sketch(apply(donor.script, self._sources, bases), bases)) is not None:
                     self._lookalikes.meet(number, sketch, done(donor.script))
@@ -124,10 +119,7 @@ class GenomeEncoder:
         return sketch_of(self._reference.arrays.planes, self._reference.size)
 
     def _sketch(self, planes: Planes, bases: int) -> Ints | None:
-        if (
-            self._reference.size > _LARGEST_SKETCHED_REFERENCE
-            or len(sketch := sketch_of(planes, bases)) < _FEWEST_HASHES
-        ):
+        if len(sketch := sketch_of(planes, bases)) < _FEWEST_HASHES:
             return None
         return sketch if containment(sketch, self._reference_sketch) < _UNLIKE_REFERENCE else None
 
@@ -155,20 +147,22 @@ class GenomeEncoder:
         submit = self._workers.submit
         script: Future[Script] = Future()
         legacy: Future[Legacy | None] = Future()
-        sketched = submit(lambda block: _Sketched(block, self._sketch(block.packed.planes, block.packed.bases)), packed)
-        lookalike = self._met = submit(self._meet, place, sketched, [script], after=self._met)
+        if self._is_sketched:
+            sketch = submit(lambda block: self._sketch(block.packed.planes, block.packed.bases), packed)
+            self._met = submit(self._meet, place, sketch, [script], after=self._met)
+        lookalike = self._met
         aligned = submit(lambda block, found: submit(self._align, block, found and found[1], index), packed, lookalike)
         self._pooled = submit(self._add_to_pool, aligned, after=self._pooled)
         pooled = submit(_with_edits, self._pooled, aligned)
-        pass_on(submit(operator.attrgetter("script"), pooled), script)
+        pass_on(pooled, script, PooledBlock._fields.index("script"))
         footprint = submit(lambda each: footprint_of(each.segments, self._reference.size), script)
         choice = self._chosen = submit(self._choose, place, script, footprint, lookalike, [legacy], after=self._chosen)
         coded = submit(lambda block, chosen: submit(self._code, place, block, chosen, *chosen.legacies), pooled, choice)
-        pass_on(submit(operator.itemgetter(1), coded), legacy)
-        return submit(operator.itemgetter(0), coded)
+        pass_on(coded, legacy, 1)
+        return field_of(coded, 0)
 
-    def _meet(self, place: _Place, sketched: _Sketched, script: list[Future[Script]]) -> tuple[int, Any] | None:
-        return None if sketched.sketch is None else self._lookalikes.meet(place.number, sketched.sketch, script[0])
+    def _meet(self, place: _Place, sketch: Ints | None, script: list[Future[Script]]) -> tuple[int, Any] | None:
+        return None if sketch is None else self._lookalikes.meet(place.number, sketch, script[0])
 
     def _align(self, block: PackedBlock, lookalike: Script | None, index: SeedIndex | None) -> PackedBlock:
         """Without an index, the block comes aligned to the reference."""

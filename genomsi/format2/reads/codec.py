@@ -1,6 +1,5 @@
 """Format 2's codec for reads. A block has a pool to itself, so that memory does not grow with the file."""
 
-import operator
 from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
@@ -35,7 +34,7 @@ from genomsi.frozen.sequence.script import Sources
 from genomsi.frozen.spacing import GUARD
 from genomsi.frozen.streams import NOVEL_PART, Stream, Streams
 from genomsi.frozen.training import is_trainer, trainer_within
-from genomsi.workers import done
+from genomsi.workers import done, field_of
 
 _TRAINING_ROUNDS = 4
 _NO_HINTS = quality_hints(NO_QUALITIES)  # the qualities come after the edits, and are predicted from them
@@ -118,8 +117,8 @@ class ReadEncoder:
             trainer = trainer_within(number, _TRAINING_ROUNDS)
             coded = workers.submit(self._code, aligned, None if trainer is None else trainers[trainer])
             if is_trainer(number, _TRAINING_ROUNDS):
-                trainers.append(workers.submit(operator.itemgetter(1), coded))
-            yield workers.submit(operator.itemgetter(0), coded)
+                trainers.append(field_of(coded, 1))
+            yield field_of(coded, 0)
 
     def _align(
         self, block: PackedBlock, index: SeedIndex, mate: MateSample | None, linked: tuple[Mates, Cursor]
