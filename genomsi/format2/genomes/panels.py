@@ -49,16 +49,14 @@ def _wanted_edits(segment: Row, is_wanted: Bytes) -> range:
 
 @kernel
 def _mark_bins(segments: Rows, scripts: Rows, is_wanted: Bytes) -> int:
-    """Mark the bins under a block's segments, and count the edits of the scripts that lie in those."""
+    """Mark the bins under a block's segments, and count the edits of the scripts that may lie in those."""
     for segment in segments:
         for position in _bin_starts(segment):
             is_wanted[_bin(position, segment.kind)] = 1
     count = 0
     for script in scripts:
-        edits = edits_at(script)
         for segment in segments_at(script):
-            for index in _wanted_edits(segment, is_wanted):
-                count += is_wanted[_bin(edits[index].position, segment.kind)]
+            count += len(_wanted_edits(segment, is_wanted))
     return count
 
 
