@@ -12,7 +12,17 @@ from genomsi.alignment.candidates import Cluster, locate_hit, may_be_related, ne
 from genomsi.alignment.chain import MOST_ALIGNMENTS, NODE, Chainer, chain, new_chainer
 from genomsi.alignment.emit import Emitter, add_novel, add_path, add_segment, close_segment, new_emitter
 from genomsi.alignment.extend import Extender, has_room, new_extender, step_capacity
-from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, bucket_of, hash_seeds, look_up, position_in, tag_of
+from genomsi.alignment.seeds import (
+    BUCKET,
+    SeedIndex,
+    add_seeds,
+    bucket_of,
+    hash_seeds,
+    look_up,
+    position_in,
+    prefetch_around,
+    tag_of,
+)
 from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch
 from genomsi.frozen.bits import greatest, least, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import Planes, copy_bases, match_length
@@ -78,7 +88,7 @@ def _next_hits(
             tagged = look_up(index, bucket, tag_of(index, batch[seed]))[1]
             while tagged:
                 position = position_in(index, bucket + trailing_zeros(tagged))
-                prefetch(source, position >> 6 << 1)
+                prefetch_around(source, position)
                 batch[filled] = position * _BATCH + seed
                 filled, tagged = filled + 1, tagged & tagged - 1
         kept = seed_at = 0

@@ -42,6 +42,12 @@ def misses_much(index: SeedIndex) -> bool:
     return index.stride > _SPACED_STRIDE
 
 
+def _empty_table(buckets: int) -> NDArray[np.uint32]:
+    """As numpy places it, every second bucket would span two cache lines, of which a prefetch brings only one."""
+    room = np.zeros((buckets + 1) * BUCKET, np.uint32)
+    return room[-(room.ctypes.data // room.itemsize) % BUCKET :][: buckets * BUCKET]
+
+
 def empty_index(positions: int) -> SeedIndex:
     """An index with room for a source this long: the longer, the sparser, and the longer its k-mers."""
     stride = 1
@@ -53,7 +59,7 @@ def empty_index(positions: int) -> SeedIndex:
     if stride <= _SPACED_STRIDE:  # leave out every third base, where related genes differ most
         k = 3 * (k // 2) - 1
         pattern = sum(1 << offset for offset in range(k) if offset % 3 != 2)
-    table = np.zeros((positions // stride // _ENTRIES_PER_BUCKET + 1) * BUCKET, np.uint32)
+    table = _empty_table(positions // stride // _ENTRIES_PER_BUCKET + 1)
     return SeedIndex(table, k, pattern, stride, min(32 - entry_bits, 16))
 
 
@@ -72,9 +78,9 @@ def _hash(index: SeedIndex, forward: int) -> int:
 
 
 @inlined
-def seed_hash(index: SeedIndex, planes: Planes, position: int) -> int:
-    low, high = window(planes, position)
-    return _hash(index, _seed(index, low, high))
+def seed_hash(index: SeedIndex, low: int, high: int, offset: int) -> int:
+    """That of the seed at one of the first 32 offsets of a window."""
+    return _hash(index, _seed(index, shift_right(low, offset), shift_right(high, offset)))
 
 
 @inlined
@@ -82,7 +88,7 @@ def hash_seeds(index: SeedIndex, planes: Planes, position: int, count: int, hash
     """Those of up to 32 consecutive positions, which one window holds. The loop runs on vectors."""
     low, high = window(planes, position)
     for offset in range(np.uint64(count)):
-        hashes[offset] = _hash(index, _seed(index, shift_right(low, offset), shift_right(high, offset)))
+        hashes[offset] = seed_hash(index, low, high, offset)
 
 
 @inlined
@@ -108,6 +114,14 @@ def position_in(index: SeedIndex, entry: int) -> int:
 
 
 @inlined
+def prefetch_around(planes: Planes, position: int) -> None:
+    """The windows of a seed at this position, on both strands. They often span two cache lines."""
+    index = position >> 6 << 1
+    prefetch(planes, index - 2)
+    prefetch(planes, index + 3)
+
+
+@inlined
 def _item(index: SeedIndex, hashed: int, number: int) -> int:
     """The bucket of the seed at `number * stride` above its entry, or -1 for poly-A."""
     return bucket_of(index, hashed) << 32 | number << index.tag_bits | tag_of(index, hashed) if hashed else -1
@@ -124,7 +138,8 @@ def _insert(index: SeedIndex, item: int) -> None:
 def add_seeds(index: SeedIndex, planes: Planes, start: int, stop: int) -> None:
     """Index the k-mers that begin in `start:stop`."""
     for number in range(-(-start // index.stride), -(-stop // index.stride)):
-        item = _item(index, seed_hash(index, planes, number * index.stride), number)
+        low, high = window(planes, number * index.stride)
+        item = _item(index, seed_hash(index, low, high, 0), number)
         if item >= 0:
             _insert(index, item)
 

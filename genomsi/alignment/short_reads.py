@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.alignment.seeds import BUCKET, SeedIndex, bucket_of, look_up, seed_hash, tag_of
+from genomsi.alignment.seeds import BUCKET, SeedIndex, bucket_of, look_up, prefetch_around, seed_hash, tag_of
 from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
 from genomsi.frozen.bits import as_word, funnel, greatest, least, low_bits, popcount, prefetch, trailing_zeros
 from genomsi.frozen.sequence.planes import WORD, Planes, base_at, mismatches, stranded_window, window
@@ -22,6 +22,7 @@ _SHORTEST, _LONGEST = 32, 640
 _BASES_PER_MISMATCH = 8  # at least, over a whole read
 _READS_AT_ONCE, _SEEDS_AT_ONCE = 32, 8
 LONGEST_FRAGMENT = 1024
+_BASES_PER_CACHE_LINE = 256
 _PROBE, _PROBE_SPACING = 12, 30  # bases that must match exactly near a mate
 _GOOD, _FAIR = 1, 3  # mismatches that end the search at once, and after a whole stride of seeds
 # This many mismatches in 16 bases, or in the 8 at either end, suggest a gap.
@@ -100,10 +101,10 @@ def _seed_round(batch: _Batch, index: SeedIndex, reads: Rows, seeds: Rows, hits:
     for number in range(len(reads)):
         read = reads[number]
         if not _is_settled(read, index):
-            for offset in range(read.next_seed, least(read.next_seed + _SEEDS_AT_ONCE, read.length - index.k + 1)):
-                seed = seeds[seed_count]
-                seed.read, seed.offset = number, offset
-                seed.value = seed_hash(index, batch.query, read.position + offset)
+            low, high = window(batch.query, read.position + read.next_seed)
+            for step in range(least(_SEEDS_AT_ONCE, read.length - index.k + 1 - read.next_seed)):
+                seed = seeds[np.uint64(seed_count)]
+                seed.read, seed.offset, seed.value = number, read.next_seed + step, seed_hash(index, low, high, step)
                 prefetch(index.table, bucket_of(index, seed.value))
                 seed_count += 1
             read.next_seed += _SEEDS_AT_ONCE
@@ -114,7 +115,7 @@ def _seed_round(batch: _Batch, index: SeedIndex, reads: Rows, seeds: Rows, hits:
             hit = hits[hit_count]
             hit.read, hit.offset = seed.read, seed.offset
             hit.value = (as_word(index.table[bucket + trailing_zeros(tagged)]) >> index.tag_bits) * index.stride
-            prefetch(batch.reference, hit.value >> 5)
+            prefetch_around(batch.reference, hit.value)
             hit_count, tagged = hit_count + 1, tagged & tagged - 1
     for hit in hits[:hit_count]:
         read = reads[hit.read]
@@ -129,8 +130,9 @@ def _place(batch: _Batch, index: SeedIndex, reads: Rows, seeds: Rows, hits: Rows
     for first in range(0, len(reads), _READS_AT_ONCE):
         some = reads[first : first + _READS_AT_ONCE]
         for read in some:
-            for reach in range(0, LONGEST_FRAGMENT if read.mate else 0, 4 * WORD):
-                prefetch(batch.reference, greatest(read.mate + reach, -read.mate - reach) >> 5)
+            if read.mate:
+                for reach in range(-read.length - WORD, LONGEST_FRAGMENT, _BASES_PER_CACHE_LINE):
+                    prefetch(batch.reference, greatest(read.mate + reach, -read.mate - reach) >> 5)
         for read in some:
             if read.mate:
                 _search_near_mate(batch, read)
