@@ -5,6 +5,7 @@ import random
 import pytest
 
 import genomsi
+from genomsi import limits
 from genomsi.archive.opening import open_archive
 from genomsi.format2.genomes import library
 from genomsi.format2.genomes.decoder import GenomeDecoder
@@ -23,12 +24,12 @@ def substituted(sequence, count, rng):
     return bytes(out)
 
 
-def outbreak(count):
+def outbreak(count, changes=2):
     """Each descends from a random earlier one."""
     rng = random.Random(1)
     genomes = [mutated(VIRUS, seed=1, rate=0.004)]
     while len(genomes) < count:
-        genomes.append(substituted(rng.choice(genomes), 2, rng))
+        genomes.append(substituted(rng.choice(genomes), changes, rng))
     return genomes
 
 
@@ -113,6 +114,27 @@ def test_restoring_one_sample_is_bounded_work(viral, monkeypatch):
     monkeypatch.setattr(GenomeDecoder, "decode", lambda *given: decoded.append(given[1]) or decode(*given))
     assert viral.restore(archive, samples="v60") == {"v60.fa": samples["v60.fa"]}
     assert 2 < len(decoded) < 20
+
+
+def test_a_file_past_the_budget_is_mostly_searched_once(viral, monkeypatch):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 25 * len(VIRUS))
+    monkeypatch.setattr(library, "_ANCESTRY_MICROSECONDS", 10_000)
+    monkeypatch.setattr(library, "_SETTLED_DRIFT", 0.3)  # of an ancestry of only twenty blocks
+    text = fasta({f"v{n}": genome for n, genome in enumerate(outbreak(4000, changes=1))})
+    searches, find_mosaic = [], library.find_mosaic
+    monkeypatch.setattr(library, "find_mosaic", lambda *given: searches.append(1) or find_mosaic(*given))
+
+    def second_searches_and_bytes():
+        searches.clear()
+        archive = viral.compress({"all.fa": text})
+        assert viral.restore(archive) == {"all.fa": text}
+        return len(searches) - len(relatives_in(archive)), archive.stat().st_size
+
+    repeated, size = second_searches_and_bytes()
+    monkeypatch.setattr(library, "_SETTLED_BLOCKS", 0)
+    all_repeated, least_size = second_searches_and_bytes()
+    assert 0 < repeated < all_repeated / 2
+    assert size < 1.05 * least_size
 
 
 def test_a_full_library_lets_go_of_what_adds_least(viral, monkeypatch):

@@ -36,6 +36,8 @@ _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
 _FIRST_TRAINERS = 12
 _FOUNDER_SHARE = 0.35  # of the budget, for a block with many new edits: its own relatives are still to come
+_SETTLED_BLOCKS = 7  # that search only a settled ancestry, before one looks at the whole library again
+_SETTLED_DRIFT = 0.1  # the share of an ancestry that may differ from the last, if it is to count as settled
 _LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
@@ -90,6 +92,8 @@ class Library:
         self._postings = no_postings()
         self._times: dict[int, int] = {}  # by number
         self._ancestries: dict[int, frozenset[int]] = {}  # each includes the block itself
+        self._settled: frozenset[int] = frozenset()  # the last ancestry that the budget cut short
+        self._settled_for = 0  # so many more blocks
         self._trainers: list[tuple[int, BlockId, Any]] = []  # the last two
         self._trained, self._next_trainer = [0] * len(Sharing), [0] * len(Sharing)
 
@@ -139,7 +143,19 @@ class Library:
         places = np.flatnonzero(gifts)
         return places[np.argsort(-gifts[places], kind="stable")].tolist()
 
-    def _search(self, own: Donor, overlapping: Ints, likeliest: int, known: frozenset[int]) -> Mosaic:
+    def _within(self, ancestry: frozenset[int]) -> list[int]:
+        return [place for place, held in self._held.items() if held.number in ancestry]
+
+    def _allow_only(self, places: list[int], prices: Ints) -> None:
+        prices[np.setdiff1d(np.arange(self._count), places[:MOST_RELATIVES])] = 0
+
+    def _search(
+        self, own: Donor, overlapping: Ints, likeliest: int, known: frozenset[int], may_settle: bool = False
+    ) -> Mosaic:
+        """Among all blocks and then, if that is past the budget, among those that fit.
+
+        Blocks of many genomes tend to fit much the same ancestry, one after another. Then the first search is spared.
+        """
         unposted = overlapping[~self._facts["is_posted"][overlapping]].tolist()
         wanted = len(own.ages) + sum(len(self._held[place].donor.ages) for place in unposted)
         self._postings = with_room(self._postings, wanted, (self._prices > 0).view(np.uint8))
@@ -151,12 +167,15 @@ class Library:
             self._prices_now(),
             int(self._postings.used[0]),
         )
+        if may_settle and self._settled_for and known <= self._settled:
+            self._settled_for -= 1
+            self._allow_only(self._within(self._settled), prices)
         mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
         taken, known = self._affordable(used := self._used(mosaic), known, 1 if _is_close(own) else _FOUNDER_SHARE)
         if len(taken) < len(used):
-            within = [place for place, held in self._held.items() if held.number in known]
-            allowed = [*dict.fromkeys(taken + within)][:MOST_RELATIVES]
-            prices[np.setdiff1d(np.arange(self._count), allowed)] = 0
+            is_settled = _is_close(own) and len(known ^ self._settled) <= _SETTLED_DRIFT * len(known)
+            self._settled, self._settled_for = known, _SETTLED_BLOCKS if is_settled else 0
+            self._allow_only([*dict.fromkeys(taken + self._within(known))], prices)
             take_back(self._postings, self._posted)
             mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
         return mosaic
@@ -218,9 +237,10 @@ class Library:
         sharing, places, mosaic = Sharing.NONE, [], None
         if len(overlapping) or footprint.depth > _REPETITIVE:
             alike = [] if lookalike is None else overlapping[self._facts["number"][overlapping] == lookalike].tolist()
-            mosaic = self._search(own, overlapping, [*alike, self._count][0], ancestry)
+            is_many = footprint.depth >= _MANY_GENOMES
+            mosaic = self._search(own, overlapping, [*alike, self._count][0], ancestry, may_settle=is_many)
             haploid = overlapping[self._facts["depth"][overlapping] < _MANY_GENOMES]
-            sharing = self._sharing(script, mosaic, haploid if footprint.depth < _MANY_GENOMES else haploid[:0])
+            sharing = self._sharing(script, mosaic, haploid[:0] if is_many else haploid)
             places = self._used(mosaic)
             if sharing == Sharing.PANEL:
                 places, _ = self._affordable(self._panel([*dict.fromkeys(places + haploid.tolist())]), ancestry)
