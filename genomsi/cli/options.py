@@ -47,7 +47,11 @@ sample_list_option = click.option(
     "-l", "--list", "list_file", metavar="FILE", help="Also take samples from FILE: lines of PATH or NAME<tab>PATH."
 )
 threads_option = click.option(
-    "-t", "--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores, up to 8."
+    "-t",
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Default: all cores, as far as CPU quota and memory allow.",
 )
 force_option = click.option("-f", "--force", is_flag=True, help="Replace an existing output.")
 verify_option = click.option(
