@@ -1,10 +1,14 @@
 """Names for the array types that pass between stages."""
 
 import threading
+from collections.abc import Callable
+from types import CodeType
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from genomsi.errors import RoomError
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Ints: TypeAlias = NDArray[np.int64]
@@ -15,6 +19,7 @@ Row: TypeAlias = Any
 IntTable: TypeAlias = Annotated[Ints, 2]  # of two dimensions
 READ_ONLY = "read-only"
 _Array = TypeVar("_Array")
+_Result = TypeVar("_Result")
 ReadOnly: TypeAlias = Annotated[_Array, READ_ONLY]  # a kernel's promise not to write to an array
 
 
@@ -48,17 +53,40 @@ def joined(*parts: Rows) -> Rows:
 
 
 _scratch = threading.local()
+_MOST_KEPT_BYTES = 48 << 20  # in one of a thread's buffers
+_USUAL_SHARE, _FEW_ROWS = 16, 1 << 16
+_rows_needed: dict[CodeType, int] = {}  # by the function that ran out
 
 
 def scratch(*shapes: tuple[int, DTypeLike]) -> list[Rows]:
-    """Room for a kernel's outputs at their worst-case counts, valid until this thread's next call. Copy what is used.
+    """Room for a kernel's outputs, valid until this thread's next call. Copy what is used.
 
-    Little of it is ever touched, and mapping that much afresh for every block takes a tenth of all time.
+    Mapping it afresh for every block would take a tenth of all time.
     """
     buffers, arrays = _scratch.__dict__, []
     for number, (count, dtype) in enumerate(shapes):
-        size = int(count) * np.dtype(dtype).itemsize
-        if len(buffers.get(str(number), ())) <= size:
-            buffers[str(number)] = np.empty(size + size // 16 + 1, np.uint8)
-        arrays.append(np.frombuffer(buffers[str(number)], dtype, int(count)))
+        size, buffer = int(count) * np.dtype(dtype).itemsize, buffers.get(str(number), b"")
+        if len(buffer) <= size:
+            buffer = np.empty(size + size // 16 + 1, np.uint8)
+            if size <= _MOST_KEPT_BYTES:
+                buffers[str(number)] = buffer
+        arrays.append(np.frombuffer(buffer, dtype, int(count)))
     return arrays
+
+
+def sparingly(fill: Callable[[int], _Result], most: int, *trained: Rows) -> _Result:
+    """Call `fill` with a number of rows to make room for, and again with more while it raises `RoomError`.
+
+    The worst case, `most`, is hundreds of megabytes for each thread, which `ulimit -v` counts although they are never
+    touched. `trained` are arrays that `fill` changes, and that are put back before it is called again.
+    """
+    rows = max(int(most) // _USUAL_SHARE, _rows_needed.get(fill.__code__, _FEW_ROWS))
+    while rows < most:
+        untrained = list(map(copied, trained))
+        try:
+            return fill(rows)
+        except RoomError:
+            rows = _rows_needed[fill.__code__] = 4 * rows
+            for array, before in zip(trained, untrained, strict=True):
+                array[:] = before
+    return fill(int(most))

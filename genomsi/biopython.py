@@ -69,7 +69,12 @@ class _Pipe(io.RawIOBase):
         return len(data)
 
 
-def _open(source: PathLike | IO[bytes], reference: Reference | PathLike | None, sample: str | None) -> Archive:
+def _open(
+    source: Archive | PathLike | IO[bytes], reference: Reference | PathLike | None, sample: str | None
+) -> contextlib.AbstractContextManager[Archive]:
+    """One that was open already stays so."""
+    if isinstance(source, Archive):
+        return contextlib.nullcontext(source if sample is None else source.select(sample))
     if isinstance(source, str | os.PathLike):
         return Archive(source, reference, sample, uppercase=False, threads=None)
     _require_binary(source, "read", 0)
@@ -77,7 +82,7 @@ def _open(source: PathLike | IO[bytes], reference: Reference | PathLike | None, 
 
 
 def parse(
-    archive: PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
+    archive: Archive | PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
 ) -> Generator[SeqRecord, None, None]:
     """Read a sample's records, like `SeqIO.parse`.
 
@@ -85,7 +90,7 @@ def parse(
     line before it without a line break.
 
     Args:
-        archive: A path, a URL or an open binary file.
+        archive: A path, a URL, an open binary file, or an open `Archive`, which stays open and has its reference.
         reference: The one that the archive was made with. By default it is the embedded one, or is searched for.
         sample: Its name, which is needed if the archive has several.
 
@@ -132,7 +137,7 @@ class Index(Mapping[str, SeqRecord]):
     """A sample's records by name; `index` makes one. A `Seq` decodes what is sliced from it, while this is open."""
 
     def __init__(self, archive: Archive) -> None:
-        self._archive = archive
+        self._archive, self._close = archive, archive.close
 
     def __getitem__(self, name: str) -> SeqRecord:
         view = self._archive._view
@@ -156,17 +161,17 @@ class Index(Mapping[str, SeqRecord]):
         self.close()
 
     def close(self) -> None:
-        """Close the archive. Slices that were taken stay usable."""
-        self._archive.close()
+        """Close the archive, unless it was given open. Slices that were taken stay usable."""
+        self._close()
 
 
 def index(
-    archive: PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
+    archive: Archive | PathLike | IO[bytes], *, reference: Reference | PathLike | None = None, sample: str | None = None
 ) -> Index:
     """Look a sample's records up by name, like `SeqIO.index`. A name that repeats means its first record.
 
     Args:
-        archive: A path, a URL or an open binary file.
+        archive: A path, a URL, an open binary file, or an open `Archive`, which stays open and has its reference.
         reference: The one that the archive was made with. By default it is the embedded one, or is searched for.
         sample: Its name, which is needed if the archive has several.
 
@@ -182,8 +187,9 @@ def index(
     with contextlib.ExitStack() as stack:
         opened = stack.enter_context(_open(archive, reference, sample))
         len(opened)  # refuses now, and not at the first look-up, if a sample has to be named
-        stack.pop_all()
-    return Index(opened)
+        records = Index(opened)
+        records._close = stack.pop_all().close
+    return records
 
 
 def write(
@@ -236,16 +242,16 @@ def write(
     return count
 
 
-def register(reference: Reference | PathLike) -> None:
+def register(reference: Reference | PathLike | None = None) -> None:
     """Make "msi" a format of `SeqIO.parse`, `read`, `write` and `convert`, in the whole process.
 
     As for any other format, `SeqIO.write` replaces an existing file.
 
     Args:
-        reference: The one to read and write with, until the next call.
+        reference: The one to read and write with, until the next call. Without one, as for `parse` and `write`.
 
     Raises:
         InputError: The reference cannot be read.
     """
-    loaded = reference if isinstance(reference, Reference) else Reference(reference)
+    loaded = reference if reference is None or isinstance(reference, Reference) else Reference(reference)
     add_format("msi", partial(parse, reference=loaded), partial(write, reference=loaded, force=True))

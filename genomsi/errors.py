@@ -23,6 +23,10 @@ class ArchiveError(GenomsiError):
     """The archive is damaged, is no archive at all, or needs a newer genomsi."""
 
 
+class RoomError(ArchiveError):
+    """A kernel has more rows than it was given room for. With all that can be needed, its input is forged."""
+
+
 class UnknownNameError(GenomsiError, KeyError):
     """The archive has no sample or record of that name."""
 

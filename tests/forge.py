@@ -1,7 +1,9 @@
 """Taking archives apart and sealing them again, to make ones whose checksums are right and whose contents are not."""
 
 import dataclasses
+from unittest import mock
 
+import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.frozen.container.entries import BlockId
@@ -29,3 +31,12 @@ class Forgery:
                 writer.end_sample(sample)
             writer.flush()
         return path
+
+
+def merge_as_first_released(archive, output, reference):
+    """Release 1.0.0 could store copied genomes as edit scripts without aligning them."""
+    with (
+        mock.patch("genomsi.encode.copies.trial.Trial.favours_copies", return_value=False),
+        mock.patch("genomsi.encode.genomes.encoder.align_to_reference", lambda script, *_: script),
+    ):
+        genomsi.merge([archive], output, reference=reference)

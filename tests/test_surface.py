@@ -49,7 +49,7 @@ NAMES = {
         "Index": "close(self)",
         "index": "(archive, *, reference, sample=None)",
         "parse": "(archive, *, reference, sample=None)",
-        "register": "(reference)",
+        "register": "(reference=None)",
         "write": "(records, archive, *, reference, name='sample', threads=None, force=False, verify=True, progress=None)",
     },
 }
@@ -76,6 +76,7 @@ ADDED_NAMES = {
     "variants": "by_record=False",
     "decompress": "records=None, interleave=False, compress_level=None",
     "verify": "against=None",
+    "remove": "level='default'",
 }
 ADDED_TO_METHODS = {"Archive": {"fetch": "*, reverse_complement=False"}}
 NAMES["genomsi"] |= {
@@ -93,7 +94,7 @@ ADDED_FLAGS = {
     "compress": "--name --name-by --kind --embed-reference --fast --best",
     "merge": "--embed-reference --fast --best",
     "extract-reference": "archive -o/--output -t/--threads -f/--force",
-    "remove": "archive samples -r/--reference -t/--threads",
+    "remove": "archive samples -r/--reference -t/--threads --fast --best",
     "rename": "archive old new",
     "append": "--name --name-by --kind --fast --best",
     "variants": "--by-record",

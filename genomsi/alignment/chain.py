@@ -7,6 +7,7 @@ import numpy as np
 from genomsi.alignment.banded import Scoring
 from genomsi.alignment.extend import added, removed
 from genomsi.arrays import Ints, Row, Rows, int_fields
+from genomsi.errors import RoomError
 from genomsi.jit.bits import bit_length, greatest, least
 from genomsi.jit.kernels import helper
 
@@ -43,7 +44,7 @@ class Chainer(NamedTuple):
 
 
 def new_chainer(nodes: Rows, addresses: int, scoring: Scoring) -> Chainer:
-    """`nodes` needs room for two at each step and each end of an alignment."""
+    """`nodes` may need room for two at each step and each end of an alignment."""
     indel_cost = 3 * _BIT * (scoring.mismatch - scoring.gap_open - scoring.gap_extend) // (2 * scoring.match)
     order, active = np.empty(MOST_ALIGNMENTS, np.int64), np.empty(_MOST_ACTIVE, np.int64)
     return Chainer(
@@ -67,7 +68,10 @@ def _jump_cost(diagonal: int, left: int, left_earlier: int, address_cost: int) -
 
 
 @helper
-def _put_node(node: Row, alignment: int, start: int, left: int, left_earlier: int, link: int) -> None:
+def _put_node(nodes: Rows, number: int, alignment: int, start: int, left: int, left_earlier: int, link: int) -> None:
+    if number == len(nodes):
+        raise RoomError("there are too many nodes")
+    node = nodes[number]
     node.alignment, node.start, node.left, node.left_earlier, node.link = alignment, start, left, left_earlier, link
 
 
@@ -105,7 +109,7 @@ def _enter(chainer: Chainer, live: int, index: int, node_count: int, novel: int,
         if cost < entered.cost:
             cost += _jump_cost(entered.diagonal, left, left_earlier, chainer.address_cost)
             if cost < entered.cost:
-                _put_node(nodes[node_count], index, at, left, left_earlier, link)
+                _put_node(nodes, node_count, index, at, left, left_earlier, link)
                 nodes[node_count].step, nodes[node_count].diagonal = entered.cursor, entered.diagonal
                 entered.cost, entered.node, taken = cost, node_count, True
     return node_count + taken
@@ -124,7 +128,7 @@ def chain(chainer: Chainer, count: int, steps: Rows, start: int, end: int, last_
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = index
-    _put_node(nodes[0], -1, start, last_diagonal, _FAR_AWAY, -1)
+    _put_node(nodes, 0, -1, start, last_diagonal, _FAR_AWAY, -1)
     novel, novel_cost = 0, -_NOVEL_BASE * start  # the cost of being novel at position 0, had the path begun there
     node_count, opened, live = 1, 0, 0
     while opened < count or live:
@@ -147,7 +151,7 @@ def chain(chainer: Chainer, count: int, steps: Rows, start: int, end: int, last_
         else:
             leaving = alignment.cost - _NOVEL_BASE * at + (_NOVEL_SEGMENT if at < end else 0)
             if leaving < novel_cost:
-                _put_node(nodes[node_count], -1, at, alignment.diagonal, nodes[alignment.node].left, alignment.node)
+                _put_node(nodes, node_count, -1, at, alignment.diagonal, nodes[alignment.node].left, alignment.node)
                 novel, novel_cost, node_count = node_count, leaving, node_count + 1
             if alignment.cursor == alignment.step_stop:
                 live -= 1

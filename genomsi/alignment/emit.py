@@ -7,6 +7,7 @@ import numpy as np
 from genomsi.alignment.chain import Chainer
 from genomsi.alignment.extend import added, removed
 from genomsi.arrays import Ints, Row, Rows, int_fields
+from genomsi.errors import RoomError
 from genomsi.frozen.common.sequence.planes import Planes, base_at, base_of, stranded_window
 from genomsi.frozen.common.sequence.residues import Packed
 from genomsi.frozen.common.sequence.script import MAX_INSERTION, NOVEL, EditRows, Script, SegmentRows, put_edit
@@ -40,7 +41,7 @@ def new_emitter(room: Script, edits_kept: int, query: Packed, kind: int) -> Emit
 def add_segment(out: Emitter, kind: int, length: int) -> Row:
     state = out.state
     if state.segments == len(out.segments):
-        raise OverflowError("the segments outgrew their buffer")
+        raise RoomError("there are too many segments")
     segment = out.segments[state.segments]
     segment.kind, segment.position, segment.length = kind, state.done, length
     segment.start = segment.span = segment.reverse = 0

@@ -11,7 +11,8 @@ from genomsi.alignment.banded import Scoring
 from genomsi.alignment.joining import add_substitutions
 from genomsi.alignment.search import align_novel
 from genomsi.alignment.seeds import empty_index, fill_index
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch, sparingly
+from genomsi.errors import RoomError
 from genomsi.frozen.common.sequence.planes import Planes, stranded_window
 from genomsi.frozen.common.sequence.residues import Packed
 from genomsi.frozen.common.sequence.script import (
@@ -82,6 +83,8 @@ def _take_slice(work: _Work, theirs: Row, first: int, stop: int, query_at: int) 
                 count += 1
             done += greatest(length, 0)
     if begun >= 0:
+        if counts.segments == len(work.out.segments):
+            raise RoomError("there are too many segments")
         segment = work.out.segments[counts.segments]
         segment.kind, segment.reverse, segment.length = theirs.kind, query_at < 0, end - begun
         segment.position = -(query_at + end - first) if query_at < 0 else query_at + begun - first
@@ -143,10 +146,16 @@ def carry_over(
     matches: Script, relative: Script, unaligned: Script, query: Packed, sources: Sources, shortest: int
 ) -> Script:
     """The relative's alignment, where the query matches it for at least `shortest` bases without an indel."""
-    out, counts = Script(*scratch((query.bases, SEGMENT), (2 * query.bases, EDIT))), np.zeros(1, _COUNTS)[0]
     positions = relative.segments["position"].copy()
-    _compose(_Work(counts, out, relative, positions, sources, query.planes, query.is_symbol), matches, shortest)
-    return Script(_filled(out.segments[: counts["segments"]], unaligned.segments), copied(out.edits[: counts["edits"]]))
+
+    def fill(rows: int) -> Script:
+        out, counts = Script(*scratch((rows // 2, SEGMENT), (rows, EDIT))), np.zeros(1, _COUNTS)[0]
+        _compose(_Work(counts, out, relative, positions, sources, query.planes, query.is_symbol), matches, shortest)
+        return Script(
+            _filled(out.segments[: counts["segments"]], unaligned.segments), copied(out.edits[: counts["edits"]])
+        )
+
+    return sparingly(fill, 2 * query.bases)
 
 
 def align_through(unaligned: Script, query: Packed, relative: Script, sources: Sources, scoring: Scoring) -> Script:

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from genomsi.alignment.emit import shift_left
-from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch, sparingly
 from genomsi.frozen.common.sequence.planes import WORD, Planes, mismatches, stranded_window
 from genomsi.frozen.common.sequence.residues import Packed
 from genomsi.frozen.common.sequence.script import (
@@ -236,19 +236,12 @@ def join_segments(script: Script, query: Packed, lengths: Ints, reference: Sourc
     starts_record[script.segments["position"].searchsorted(offsets_of(lengths))] = 1
     if starts_record.all():
         return script
-    out = Script(*scratch((len(script.segments), SEGMENT), (len(script.edits) + query.bases, EDIT)))
-    counts, sources = np.zeros(1, _COUNTS)[0], Sources(reference.planes, pool)
-    _join(
-        _Work(
-            counts,
-            out,
-            script,
-            starts_record,
-            sources,
-            reference.starts,
-            reference.stops,
-            query.planes,
-            query.is_symbol,
-        )
-    )
-    return Script(copied(out.segments[: counts["segments"]]), copied(out.edits[: counts["edits"]]))
+    sources, records = Sources(reference.planes, pool), (reference.starts, reference.stops)
+
+    def fill(rows: int) -> Script:
+        out = Script(*scratch((len(script.segments), SEGMENT), (len(script.edits) + rows, EDIT)))
+        counts = np.zeros(1, _COUNTS)[0]
+        _join(_Work(counts, out, script, starts_record, sources, *records, query.planes, query.is_symbol))
+        return Script(copied(out.segments[: counts["segments"]]), copied(out.edits[: counts["edits"]]))
+
+    return sparingly(fill, query.bases)

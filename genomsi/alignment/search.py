@@ -23,7 +23,7 @@ from genomsi.alignment.seeds import (
     prefetch_around,
     tag_of,
 )
-from genomsi.arrays import Ints, Row, copied, int_fields, scratch
+from genomsi.arrays import Ints, Row, copied, int_fields, scratch, sparingly
 from genomsi.frozen.common.sequence.planes import Planes, copy_bases, match_length
 from genomsi.frozen.common.sequence.residues import Packed
 from genomsi.frozen.common.sequence.script import EDIT, NOVEL, POOL, SEGMENT, TANDEM, Script, SegmentRows
@@ -211,15 +211,19 @@ def align_novel(script: Script, query: Packed, source: Source, index: SeedIndex,
     if not bases:
         return script
     most_steps = step_capacity(bases)
-    segments, edits, steps, nodes = scratch(
-        (3 * len(script.segments) + bases // 3, SEGMENT),
-        (len(script.edits) + bases, EDIT),
-        (most_steps, STEP),
-        (2 * (most_steps + MOST_ALIGNMENTS) + 1, NODE),
-    )
-    work, chainer = new_extender(steps, scoring), new_chainer(nodes, len(source.planes) * 64, scoring)
-    edits[: len(script.edits)].view(np.uint8)[:] = script.edits.view(np.uint8)  # as bytes, for the reason in `copied`
-    out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
-    search = _Search(np.zeros(1, _STATE)[0], index, source, np.empty(_BATCH * (1 + BUCKET), np.int64))
-    _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
-    return Script(copied(out.segments[: out.state["segments"]]), copied(out.edits[: out.state["edits"]]))
+
+    def fill(rows: int) -> Script:
+        segments, edits, steps, nodes = scratch(
+            (3 * len(script.segments) + rows // 3, SEGMENT),
+            (len(script.edits) + rows, EDIT),
+            (most_steps, STEP),
+            (2 * (most_steps * rows // bases + MOST_ALIGNMENTS) + 1, NODE),
+        )
+        work, chainer = new_extender(steps, scoring), new_chainer(nodes, len(source.planes) * 64, scoring)
+        edits[: len(script.edits)].view(np.uint8)[:] = script.edits.view(np.uint8)  # as bytes, as in `copied`
+        out = new_emitter(Script(segments, edits), len(script.edits), query, kind)
+        search = _Search(np.zeros(1, _STATE)[0], index, source, np.empty(_BATCH * (1 + BUCKET), np.int64))
+        _search(script.segments, search, work, new_cluster(chainer.alignments, work.steps), chainer, out)
+        return Script(copied(out.segments[: out.state["segments"]]), copied(out.edits[: out.state["edits"]]))
+
+    return fill(bases) if kind == POOL else sparingly(fill, bases)  # a search of the pool adds to it, so it runs once

@@ -8,7 +8,17 @@ from numpy.typing import NDArray
 
 from genomsi.arrays import Ints, IntTable
 from genomsi.frozen.common.sequence.planes import WORD, Planes, forward_window, window
-from genomsi.jit.bits import as_word, entries_matching, funnel, least, popcount, prefetch, reverse_bits, shift_right
+from genomsi.jit.bits import (
+    as_word,
+    entries_matching,
+    funnel,
+    least,
+    popcount,
+    prefetch,
+    reverse_bits,
+    scramble,
+    shift_right,
+)
 from genomsi.jit.kernels import helper, inlined, kernel
 from genomsi.runtime.workers import Workers
 
@@ -24,7 +34,6 @@ _LARGEST_BATCH = 1 << 23
 _PREFETCHED = 24
 _CACHED_ITEMS = 1024
 _MOST_SHARES = 32
-_MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 class SeedIndex(NamedTuple):
@@ -73,8 +82,8 @@ def _hash(index: SeedIndex, forward: int) -> int:
     """The same for a seed and its reverse complement; 0 for poly-A, which is also how N is held."""
     complement = forward ^ index.pattern << 32
     backward = reverse_bits(funnel(complement, complement, 32) << 32 - index.k)
-    mixed = least(forward, backward) * _MULTIPLIER
-    return (mixed ^ shift_right(mixed, 32)) * _MULTIPLIER
+    mixed = scramble(least(forward, backward))
+    return scramble(mixed ^ shift_right(mixed, 32))
 
 
 @inlined

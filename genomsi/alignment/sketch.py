@@ -4,14 +4,13 @@ import numpy as np
 
 from genomsi.arrays import Ints, scratch
 from genomsi.frozen.common.sequence.planes import Planes, window, words_for
-from genomsi.jit.bits import funnel, least, low_bits, reverse_bits, shift_right, trailing_zeros
+from genomsi.jit.bits import funnel, least, low_bits, reverse_bits, scramble, shift_right, trailing_zeros
 from genomsi.jit.kernels import kernel
 
 _K = 32
 # Which of eight bases in the middle of a sampled k-mer are C or G. The other strand reads the same.
 _MOTIF, _MOTIF_BASES = 0b10011001, 8
 _KEPT_SHARE = 4
-_MULTIPLIER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 @kernel
@@ -30,8 +29,8 @@ def _sample(planes: Planes, words: int, out: Ints) -> int:
             low, high = window(planes, 64 * word + trailing_zeros(found))
             forward = low & low_bits(_K) | high << _K
             backward = shift_right(reverse_bits(low), _K) | ~reverse_bits(high) & -1 << _K
-            mixed = least(forward, backward) * _MULTIPLIER
-            out[count] = mixed = (mixed ^ shift_right(mixed, 32)) * _MULTIPLIER
+            mixed = scramble(least(forward, backward))
+            out[count] = mixed = scramble(mixed ^ shift_right(mixed, 32))
             count += shift_right(mixed, 40) % _KEPT_SHARE == 0
             found &= found - 1
     return count

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from genomsi.api.origins import Origins
 from genomsi.api.reference import Reference, reference_for, reference_to_change
 from genomsi.api.samples import require_distinct, require_fit_name
-from genomsi.api.store import replacing
+from genomsi.api.store import LevelName, level_named, replacing
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
@@ -98,6 +98,7 @@ def remove(
     reference: Reference | PathLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    level: LevelName = "default",
 ) -> ArchiveInfo:
     """Take samples out. The others are aligned afresh without them, stored in the newest format, and verified.
 
@@ -107,6 +108,7 @@ def remove(
         reference: The one that the archive was made with. By default it is the embedded one, or is searched for.
         threads: How many to use; by default, all that are available.
         progress: Called with the stage, the bytes done, and their total or None.
+        level: As for `compress`.
 
     Returns:
         What the archive now holds.
@@ -123,7 +125,9 @@ def remove(
         kept = [number for number in range(len(reader.samples)) if number not in removed]
         if not removed or not kept:
             raise InputError(f"name some, but not all, of the samples of {reader.label}")
-        job = Job(reference_to_change(reader, reference, workers, progress), workers, True, progress)
+        job = Job(
+            reference_to_change(reader, reference, workers, progress), workers, True, progress, level_named(level)
+        )
         copies = _require_separable(removed, kept, reader, job)
         keep_only(kept, reader, ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes()), job)
         for name in copies:

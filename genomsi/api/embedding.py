@@ -13,7 +13,7 @@ from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import GenomsiError, InputError
 from genomsi.fastx.inputs import PathLike
 from genomsi.fastx.records import wrapped
-from genomsi.fastx.sinks import write_text
+from genomsi.fastx.sinks import require_text_name, write_text
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.sequence.residues import Marks, unpack
 from genomsi.frozen.format2.reference import EmbeddedReference
@@ -30,6 +30,8 @@ _STEP = _LINE_WIDTH << 16
 
 class _SampledGenome(LoadedReference):
     """A reference that was taken from a sample. The archive knows it by its file name, and messages by its path."""
+
+    is_named_by_user = False
 
     def __init__(self, arrays: Arrays, genome: Genome) -> None:
         self._adopt(genome.file_name, arrays)
@@ -91,12 +93,13 @@ def extract_reference(
         force: Replace an existing output.
 
     Raises:
-        InputError: The archive has no embedded reference.
+        InputError: The archive has no embedded reference, or the output is named like another format.
         ArchiveError: The embedded reference is damaged.
         OutputError: The output exists, or cannot be written.
     """
     target = os.fspath(output)
     outputs = Outputs([target], [archive_path(archive)], force)
+    require_text_name(target)
     with outputs, open_archive(archive) as reader, Workers(threads) as workers:
         if not reader.embedded:
             raise InputError(f"{reader.label} has no embedded reference; 'genomsi merge --embed-reference' adds one")

@@ -14,7 +14,7 @@ from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.errors import GenomsiWarning, InputError, counted
 from genomsi.fastx.inputs import PathLike, require_one_pipe
-from genomsi.fastx.sinks import QUICKEST_LEVEL, SMALLEST_LEVEL, is_bgzf, is_compressed, write_text
+from genomsi.fastx.sinks import QUICKEST_LEVEL, SMALLEST_LEVEL, is_bgzf, is_compressed, require_text_name, write_text
 from genomsi.fastx.splicing import Text
 from genomsi.pipeline.checking import has_damage, prove_repair, require_intact
 from genomsi.pipeline.decoder import Decoder
@@ -138,6 +138,8 @@ def decompress(
             chosen.sort()
             paths = [os.path.join(target, reader.samples[sample].file_name) for sample in chosen]
             stack.enter_context(made_directory(target))
+        else:
+            require_text_name(target, reader.samples[chosen[0]].file_name)
         outputs = stack.enter_context(Outputs(paths, [source, path_of(reference)], force, follow=not as_directory))
         decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
         outputs.protect([decoder.reference.path])

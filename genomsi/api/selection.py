@@ -1,6 +1,7 @@
 """The text of chosen samples: whole or some records of each; file by file, in a row or interleaved."""
 
 import numbers
+import re
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -11,11 +12,14 @@ from genomsi.fastx import splicing, utf16
 from genomsi.fastx.notes import warn_of
 from genomsi.fastx.splicing import Piece, Text
 from genomsi.frozen.common.text.block import TextBlock
-from genomsi.frozen.container.entries import Encoding
+from genomsi.frozen.container.entries import Encoding, SampleEntry
 from genomsi.pipeline.decoder import Decoder
 from genomsi.runtime.progress import Meter, Progress
 
 RecordRange: TypeAlias = tuple[int, int | None]  # the first and the last, counted from 1
+
+_INDEX_FILE = re.compile(r"(?:^|[._-])I[12](?:[._-]|$)")
+_LONGEST_INDEX_READ = 20
 
 
 def require_record_range(records: RecordRange | None) -> None:
@@ -34,6 +38,19 @@ def as_saved(reader: ArchiveReader, sample: int, texts: Iterable[Bytes]) -> Iter
     if entry.encoding == Encoding.BYTES:
         return texts
     return utf16.from_utf8(texts, entry.encoding.name, f"{reader.label}: sample {entry.name!r}")
+
+
+def _warn_of_index_reads(samples: list[SampleEntry]) -> None:
+    """They are known by Illumina's file names, or by being far shorter than the other reads."""
+    lengths = [sample.bases / max(sum(block.records for block in sample.blocks), 1) for sample in samples]
+    names = [
+        repr(sample.name)
+        for sample, length in zip(samples, lengths, strict=True)
+        if _INDEX_FILE.search(sample.name) or 0 < length <= min(_LONGEST_INDEX_READ, max(lengths) / 3)
+    ]
+    if names:
+        shown = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+        warn_of([f"index reads ({shown}) are written as if they were mates; name only R1 and R2 with --sample"])
 
 
 class Selection:
@@ -96,6 +113,7 @@ class Selection:
 
     def interleaved(self) -> Iterator[Text]:
         entries, first_number = self.decoder.reader.samples, self.records[0] if self.records else 1
+        _warn_of_index_reads([entries[sample] for sample in self._samples])
         for left, right in zip(self._samples[::2], self._samples[1::2], strict=True):
             names = entries[left].name, entries[right].name
             yield from splicing.interleaved(names, [self._pieces(left), self._pieces(right)], first_number)

@@ -31,7 +31,7 @@ from genomsi.runtime.workers import Workers
 LevelName: TypeAlias = Literal["fast", "default", "best"]
 
 
-def _level(name: LevelName) -> Level:
+def level_named(name: LevelName) -> Level:
     if name not in get_args(LevelName):
         raise InputError(f"level must be 'fast', 'default' or 'best', not {name!r}")
     return Level[name.upper()]
@@ -62,7 +62,7 @@ def _create(
     embed: bool = False,
     level: LevelName = "default",
 ) -> ArchiveInfo:
-    path, effort = os.fspath(archive), _level(level)
+    path, effort = os.fspath(archive), level_named(level)
     with Outputs([path], [*inputs, path_of(reference)], force, durable=True) as outputs, Workers(threads) as workers:
         job = Job(resolve(reference, workers, progress), workers, verify, progress, effort)
         embed = embed and bool(job.reference.identity.records)
@@ -218,7 +218,9 @@ def append(
         Workers(threads) as workers,
     ):
         files.require_distinct_from([(sample.file_name, reader.label) for sample in reader.samples])
-        job = Job(reference_to_change(reader, reference, workers, progress), workers, verify, progress, _level(level))
+        job = Job(
+            reference_to_change(reader, reference, workers, progress), workers, verify, progress, level_named(level)
+        )
         _add_files(files, kind, copy_for_append(reader, original, file, job), reader.label, job)
         _require_same_reference(reference, job.reference)
         extended = ArchiveReader(file, reader.label)
@@ -308,9 +310,11 @@ def merge(
     )
     require_distinct(origins, "; give one of them another name with 'genomsi rename'")
 
+    sizes = [size for source in sources for _, size, _ in source.samples]
+
     def fill(writer: ArchiveWriter, label: str, job: Job) -> None:
         try:
-            merge_into(paths, sum(size for source in sources for _, size, _ in source.samples), writer, label, job)
+            merge_into(paths, Expected(len(sizes), sum(sizes)), writer, label, job)
         finally:  # a change also explains an error
             for source in sources:
                 source.require_unchanged()

@@ -42,14 +42,16 @@ class RemoteFile(PositionalFile):
 
     def _request(self, run: range) -> "Answer":
         """Ask for these blocks, and again while the failure is of a kind that may pass."""
-        from genomsi.archive.sources import Failure, diagnosis, open_source  # slow to import
+        from genomsi.archive.sources import Failure, diagnosis, open_source, read_whole  # slow to import
 
         start, stop, pauses = run.start * _BLOCK_BYTES, run.stop * _BLOCK_BYTES, iter(_PAUSES_SECONDS)
         while True:
             self._require_usable()
             try:
                 self._source = self._source or open_source(self._url)
-                answer = self._source.read(start, min(stop, self.size) if self._versions else stop, self._keep_anew)
+                answer = read_whole(
+                    self._source, start, min(stop, self.size) if self._versions else stop, self._keep_anew
+                )
                 if self._versions and answer.size != self.size:
                     self._is_replaced = True
                     self._require_usable()

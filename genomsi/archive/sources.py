@@ -48,6 +48,18 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
+def read_whole(source: Source, start: int, stop: int, keep: Keep) -> Answer:
+    """A server may send only the first part of a range. The rest is asked for, as long as some more comes."""
+    first = answer = source.read(start, stop, keep)
+    parts = []
+    while answer.data and answer[:2] == first[:2]:
+        parts.append(answer.data)
+        if (start := start + len(answer.data)) >= min(stop, answer.size):
+            return answer._replace(data=b"".join(parts))
+        answer = source.read(start, stop, keep)
+    return answer
+
+
 def diagnosis(error: Exception, url: str) -> Failure:
     """Each file system has error classes of its own."""
     if isinstance(error, Failure):

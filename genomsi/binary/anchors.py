@@ -7,11 +7,11 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints
 from genomsi.binary.runs import find_runs
+from genomsi.jit.bits import multiply_add, scramble
 from genomsi.jit.kernels import kernel
 
 _SEED_RUNS = 24  # 48 bits of entropy when the bits are fair
 _SAMPLING_BITS = 2  # keep the quarter of all seeds whose hash starts with zeros
-_MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 @kernel
@@ -20,7 +20,7 @@ def _hash_seeds(extents: Ints, bits: Bytes, hashes: Ints) -> None:
     for first in range(len(hashes)):
         value = 1 if bits[first] else 0
         for run in range(first, first + _SEED_RUNS):
-            value = (value * 2 + extents[run]) * _MULTIPLIER
+            value = scramble(multiply_add(value, 2, extents[run]))
             value ^= value >> 29 & 0xFFFFFFFF
         hashes[first] = value
 

@@ -238,10 +238,11 @@ def rename(archive: str, old: str, new: str) -> None:
 @click.argument("samples", nargs=-1, required=True, metavar="NAME...")
 @reference_option
 @threads_option
+@level_options
 def remove(archive: str, samples: tuple[str, ...], **options: Any) -> None:
     """Take samples out, with all that only they had."""
     with progress_bar() as progress:
-        info = genomsi.remove(archive, samples, progress=progress, **options)
+        info = genomsi.remove(archive, samples, progress=progress, **levelled(options))
     _announce(archive, info)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import errno
 import gc
 import logging
 import os
@@ -16,13 +17,15 @@ import click
 from genomsi.cli.terminal import say
 from genomsi.errors import GenomsiError
 from genomsi.fastx.notes import condensed
+from genomsi.runtime.machine import address_limit
 from genomsi.runtime.progress import log
 from genomsi.runtime.urls import without_secrets
 
 _FAILED = 1
 _SIGNALLED = 128
 _OBJECTS_PER_COLLECTION = 200_000  # importing and compiling make millions, which the default would scan again and again
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_FEW_ARENAS = 4
 
 
 class _Stopped(BaseException):
@@ -50,6 +53,13 @@ def _warnings_at_the_end() -> Iterator[None]:
                 say(f"warning: {message}")
 
 
+def _cause(error: Exception) -> str:
+    if not isinstance(error, MemoryError) and getattr(error, "errno", None) != errno.ENOMEM:
+        return str(error)
+    within = "".join(f" within the {limit / 1e9:.1f} GB that 'ulimit -v' allows" for limit in address_limit())
+    return f"out of memory{within}; fewer threads (-t) need less"
+
+
 def run(arguments: list[str]) -> int:
     from genomsi.cli.commands import cli  # only now, as numpy heeds the environment that it is imported in
 
@@ -69,7 +79,7 @@ def run(arguments: list[str]) -> int:
         say("interrupted")
         return _SIGNALLED + stopped.args[0]
     except (GenomsiError, OSError, MemoryError) as error:
-        say(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
+        say(f"error: {_cause(error)}")
         return _FAILED
     return 0
 
@@ -81,6 +91,8 @@ def _keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 32 << 20)
             mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+            if address_limit():  # each thread's own arena would count for 64 MiB or more
+                mallopt(_M_ARENA_MAX, _FEW_ARENAS)
 
 
 def main() -> NoReturn:

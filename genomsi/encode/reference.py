@@ -10,7 +10,7 @@ from genomsi.alignment.extend import GENOME_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.arrays import Ints, int_fields
 from genomsi.frozen.common.block_streams import NO_INTS, NO_SYMBOLS, encode_slot, planes_check
-from genomsi.frozen.common.edits.model import new_weights, start_model
+from genomsi.frozen.common.edits.model import new_weights
 from genomsi.frozen.common.edits.novel import encode_plain
 from genomsi.frozen.common.edits.segments import Bounds, encode_segments
 from genomsi.frozen.common.edits.walk import encode_edits
@@ -56,7 +56,7 @@ def _encode_chunk(reference: LoadedReference, blanks: tuple[Ints, Ints], start: 
     else:
         streams = {Stream.NOVEL_PLAIN: encode_plain(pool.planes[slot_start // 32 :], slot_stop - slot_start)}
     streams[Stream.SEGMENTS] = encode_segments(script.segments, lengths, NO_INTS, Bounds(0, slot_start, slot_stop))
-    streams[Stream.EDITS] = encode_edits(script, Sources(NO_INTS, pool.planes), NO_HINTS, start_model(new_weights()))
+    streams[Stream.EDITS] = encode_edits(script, Sources(NO_INTS, pool.planes), NO_HINTS, new_weights())
     head = varint(slot_stop - slot_start) + fixed(planes_check(planes, count), 4)
     return head + b"".join(string(streams.get(stream, b"")) for stream in CHUNK_STREAMS)
 

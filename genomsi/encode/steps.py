@@ -36,6 +36,7 @@ class PackedBlock(NamedTuple):
     qualities: Bytes
     packed: Packed
     script: Script  # as far as it has been aligned
+    is_aligned: bool = False  # whether it comes from an archive with its alignment to the reference
 
 
 class PooledBlock(NamedTuple):

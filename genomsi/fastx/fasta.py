@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, copied, scratch
+from genomsi.arrays import Bytes, copied, scratch, sparingly
 from genomsi.errors import InputError
 from genomsi.fastx.direct import DirectFile
-from genomsi.fastx.inputs import TextInput, most_lines
+from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.common.text.block import (
     COMMENT,
     LINES,
@@ -100,10 +100,14 @@ def _parse(
 def parse(text: Bytes, size: int) -> TextBlock:
     """Parse `text[:size]`, which has 64 bytes to spare."""
     residues = np.empty(size + VECTOR_BYTES, np.uint8)
-    lines, titles, comments = scratch((most_lines(text, size), LINES), (size + 1, np.uint8), (size + 1, np.uint8))
-    counts = _parse(text, size, residues, titles, comments, lines)
-    outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), copied(lines[: counts[3]]))
-    return TextBlock(outline, residues[: counts[0] + VECTOR_BYTES], np.empty(0, np.uint8), size)
+
+    def fill(rows: int) -> TextBlock:
+        lines, titles, comments = scratch((rows, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
+        counts = _parse(text, size, residues, titles, comments, lines)
+        outline = Outline(titles[: counts[1]].tobytes(), comments[: counts[2]].tobytes(), copied(lines[: counts[3]]))
+        return TextBlock(outline, residues[: counts[0] + VECTOR_BYTES], np.empty(0, np.uint8), size)
+
+    return sparingly(fill, size + 1)
 
 
 def _after_last_line(text: bytes) -> int:

@@ -8,10 +8,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from genomsi import limits
-from genomsi.arrays import Bytes, Row, Rows, copied, int_fields, scratch
+from genomsi.arrays import Bytes, Row, Rows, copied, int_fields, scratch, sparingly
 from genomsi.errors import InputError
 from genomsi.fastx.direct import DirectFile
-from genomsi.fastx.inputs import TextInput, most_lines
+from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.common.text.block import (
     COMMENT,
     LINES,
@@ -169,14 +169,19 @@ def _refusal(label: str, text: Bytes, size: int, tallies: Rows, problem: int, li
 def parse_block(label: str, text: Bytes, size: int, at_end: bool, most_records: int, lines_before: int) -> TextBlock:
     """The whole records at the start of the text, which may be none."""
     residues, qualities = (np.empty(size + VECTOR_BYTES, np.uint8) for _ in range(2))
-    kept_titles, kept_comments = scratch((size + 1, np.uint8), (size + 1, np.uint8))
-    parts = _Parts(residues, qualities, kept_titles, kept_comments, np.empty(most_lines(text, size), LINES))
-    tallies = np.zeros(2, _TALLY)
-    if (problem := _parse(text, size, at_end, most_records or size, parts, tallies)) != _WHOLE:
-        raise _refusal(label, text, size, tallies, problem, lines_before)
-    cut, bases, titles, comments, lines, _, _ = tallies[0].item()
-    outline = Outline(parts.titles[:titles].tobytes(), parts.comments[:comments].tobytes(), copied(parts.lines[:lines]))
-    return TextBlock(outline, residues[: bases + VECTOR_BYTES], qualities[:bases], cut)
+
+    def fill(rows: int) -> TextBlock:
+        lines, titles, comments = scratch((rows, LINES), (size + 1, np.uint8), (size + 1, np.uint8))
+        parts, tallies = _Parts(residues, qualities, titles, comments, lines), np.zeros(2, _TALLY)
+        if (problem := _parse(text, size, at_end, most_records or size, parts, tallies)) != _WHOLE:
+            raise _refusal(label, text, size, tallies, problem, lines_before)
+        cut, bases, title_bytes, comment_bytes, line_count, _, _ = tallies[0].item()
+        outline = Outline(
+            titles[:title_bytes].tobytes(), comments[:comment_bytes].tobytes(), copied(lines[:line_count])
+        )
+        return TextBlock(outline, residues[: bases + VECTOR_BYTES], qualities[:bases], cut)
+
+    return sparingly(fill, size + 2)
 
 
 def _parsed(block: TextBlock) -> TextBlock:

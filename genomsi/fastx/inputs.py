@@ -205,14 +205,6 @@ def _matched_length(pattern: re.Pattern[bytes], text: bytes, start: int) -> int:
     return match.end() - start if match else 0
 
 
-def most_lines(text: Bytes, size: int) -> int:
-    """Room enough for a parser's rows. Past the usual block, a row for each byte would claim a gigabyte."""
-    if size <= limits.BLOCK_BYTES:
-        return size + 1
-    text = text[:size]
-    return int(np.count_nonzero((text <= ord(" ")) | (text == ord(">")) | (text == 0xEF))) + 2
-
-
 def label_of(path: str) -> str:
     return "standard input" if path == "-" else shown(path)
 

@@ -2,18 +2,24 @@
 
 import contextlib
 import importlib
+import re
 import struct
 import zlib
 from collections.abc import Iterable
 from functools import partial
 from typing import IO, Any
 
+from genomsi.errors import InputError
 from genomsi.runtime.workers import Workers
 
 QUICKEST_LEVEL, SMALLEST_LEVEL = 1, 9
 
 _BGZF_SUFFIXES = ("gz", "bgz", "bgzf")
 _OTHER_SUFFIXES = ("bz2", "xz", "zst")
+_OTHER_FORMAT = re.compile(
+    r"\.(zip|tar|t[gbx]z|tbz2|tzst|7z|rar|lz4|lzma|lz|z|br|gzip|bzip2|zstd|u?bam|cram|sam|sra|2bit|vcf|bcf|msi)\Z",
+    re.IGNORECASE,
+)
 _BGZF_BLOCK = 0xFF00  # as bgzip: even random bytes then fit in a block, if they are stored as they are
 _BGZF_HEADER = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"  # then the block's size less one
 _BGZF_FRAME_BYTES = 26
@@ -50,6 +56,16 @@ def is_compressed(name: str) -> bool:
 
 def is_bgzf(name: str) -> bool:
     return _suffix(name) in _BGZF_SUFFIXES
+
+
+def require_text_name(path: str, own_name: str = "") -> None:
+    """Refuse a name that promises another format, unless the original file's own did too."""
+    plain = path.rpartition(".")[0] if is_compressed(path) else path
+    if (other := _OTHER_FORMAT.search(plain)) and not own_name.lower().endswith(other[0].lower()):
+        raise InputError(
+            f"{path} would not be a {other[0]} file: genomsi writes FASTA or FASTQ, plain or as .gz, .bz2, .xz or "
+            ".zst; choose such a name, or pipe '-o -' into a program that writes the other format"
+        )
 
 
 def write_text(file: IO[bytes], name: str, texts: Iterable[Any], workers: Workers, level: int | None = None) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints, offsets_of
 from genomsi.errors import InputError
+from genomsi.fastx.notes import warn_of
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.text.block import (
     BYTE_ORDER_MARK,
@@ -25,6 +26,7 @@ Text: TypeAlias = Bytes | bytes
 
 _LINE_ENDS = b"\r\n"
 _MATE_ENDING = re.compile(rb"[/._:-][1-4FRfr]\Z")
+_IGNORED_ENDING = re.compile(rb"/\d\Z")  # by aligners
 
 
 class Piece(NamedTuple):
@@ -128,6 +130,17 @@ def _ending(names: list[bytes], usual: bytes) -> bytes:
     return ending if _MATE_ENDING.search(ending) and all(name.endswith(ending) for name in names[1:2]) else usual
 
 
+def _warn_if_unlike(samples: tuple[str, str], one: bytes, other: bytes) -> None:
+    if _IGNORED_ENDING.sub(b"", one) != _IGNORED_ENDING.sub(b"", other):
+        warn_of(
+            [
+                f"the mates in {samples[0]!r} and {samples[1]!r} have names such as {record_name(one)!r} and "
+                f"{record_name(other)!r}; bwa and minimap2 pair only names that are equal or end in /1 and /2, "
+                "so give them the two files apart"
+            ]
+        )
+
+
 def interleaved(samples: tuple[str, str], pieces: list[Iterable[Piece]], first_number: int) -> Iterator[bytes]:
     """Each read and then its mate. `first_number` is that of the first read, for messages."""
     left, right = map(_Mates, samples, pieces)
@@ -141,6 +154,8 @@ def interleaved(samples: tuple[str, str], pieces: list[Iterable[Piece]], first_n
             if one != other and one.removesuffix(endings[0]) != other.removesuffix(endings[1]):
                 names = f"{record_name(one)!r} in the first and {record_name(other)!r} in the second"
                 raise InputError(f"{problem}: read {number + rank:,} is {names}; {advice}")
+        if number == first_number:
+            _warn_if_unlike(samples, left_names[0], right_names[0])
         yield b"".join(itertools.chain.from_iterable(zip(left_records, right_records, strict=True)))
         number += count
     for mates in (left, right):

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of, ranges
-from genomsi.decode.scripted import Scripted
+from genomsi.decode.interface import DecodedBlock
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.sequence.planes import Planes, copy_stretches, new_planes
 from genomsi.frozen.common.sequence.residues import SYMBOL_RUN, Marks, unpack
 from genomsi.frozen.common.sequence.script import REFERENCE, Script, edit_indices
+from genomsi.pipeline.alignments import alignment_of
 from genomsi.pipeline.decoder import Decoder
 from genomsi.runtime.progress import Meter
 
@@ -193,10 +194,10 @@ def _records(blocks: Iterable[_Block]) -> Iterator[Assembly]:
 def read_columns(decoder: Decoder, samples: list[int], by_record: bool, meter: Meter) -> Iterator[tuple[str, Assembly]]:
     """Each column's name and content: a whole sample, or a single record, of which only a few blocks are held."""
 
-    def finish(scripted: Scripted) -> _Block:
-        planes, symbols = decoder.planes(scripted), decoder.marks(scripted, uppercase=True).symbols
-        names = list(map(record_name, scripted.outline.titles.split(b"\n")[:-1]))
-        return _Block(scripted.script, planes, symbols, names, offsets_of(scripted.outline.lengths))
+    def finish(block: DecodedBlock) -> _Block:
+        script, symbols = alignment_of(block, decoder.reference), block.marks(uppercase=True).symbols
+        names = list(map(record_name, block.outline.titles.split(b"\n")[:-1]))
+        return _Block(script, block.planes(), symbols, names, offsets_of(block.outline.lengths))
 
     def metered(sample: int, blocks: Iterator[_Block]) -> Iterator[_Block]:
         for block, entry in zip(blocks, decoder.reader.samples[sample].blocks, strict=True):

@@ -1,17 +1,19 @@
 """What the picture shows of a sample: edits and unaligned bases, in equal bins along its longest records."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints, Rows, offsets_of
-from genomsi.decode.scripted import Scripted
+from genomsi.decode.interface import DecodedBlock
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.genomes.profile import decode_profile, edit_positions
 from genomsi.frozen.common.sequence.script import BLANK, POOL, REFERENCE
 from genomsi.frozen.container.streams import OUTLINE_PART, Stream
+from genomsi.pipeline.alignments import alignment_of
 from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -59,9 +61,10 @@ def _estimated(decoder: OutlineDecoder, sample: int) -> Iterator[_Block]:
         yield _Block(segments, np.array((places, np.append(0, np.cumsum(edits)))))
 
 
-def _exact(scripted: Scripted) -> _Block:
-    segments = scripted.script.segments
-    positions = edit_positions(scripted.script._replace(segments=segments[segments["kind"] == REFERENCE]))
+def _exact(decoder: Decoder, block: DecodedBlock) -> _Block:
+    script = alignment_of(block, decoder.reference)
+    segments = script.segments
+    positions = edit_positions(script._replace(segments=segments[segments["kind"] == REFERENCE]))
     places, counts = np.unique(positions, return_counts=True)
     totals = offsets_of(counts)
     steps = np.column_stack((places, places + 1)).reshape(-1), np.column_stack((totals[:-1], totals[1:])).reshape(-1)
@@ -81,7 +84,11 @@ def read_tracks(decoder: OutlineDecoder, sample: int, most_records: int) -> Samp
     places = np.concatenate([offsets[record] + own for record, own in zip(shown, edges, strict=True)])
 
     totals = np.zeros((3, len(places)))
-    blocks = decoder.map_blocks(sample, _exact) if isinstance(decoder, Decoder) else _estimated(decoder, sample)
+    blocks = (
+        decoder.map_blocks(sample, partial(_exact, decoder))
+        if isinstance(decoder, Decoder)
+        else _estimated(decoder, sample)
+    )
     for (segments, edits), start in zip(blocks, block_starts[:-1], strict=True):
         totals[0] += np.interp(places - start, *edits)
         totals[1:] += [_bases_before(segments, segments["kind"] == kind, places - start) for kind in (REFERENCE, BLANK)]

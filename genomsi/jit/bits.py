@@ -10,6 +10,7 @@ from genomsi.jit.deferred import cgutils, intrinsic, ir, types, word
 from genomsi.jit.kernels import inlined
 
 VECTOR_BYTES = 64
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)  # released formats hash with it
 
 
 def _vector(bits: int, count: int = VECTOR_BYTES) -> Any:
@@ -107,6 +108,18 @@ def choose(builder: Any, condition: Any, if_so: Any, otherwise: Any) -> Any:
     chosen = builder.select(builder.icmp_signed("!=", condition, word(0)), if_so, otherwise)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
+
+
+@_instruction
+def multiply_add(builder: Any, value: Any, factor: Any, addend: Any) -> Any:
+    """Modulo 2**64. With `*` and `+`, the compiler may assume that a word never overflows."""
+    return builder.add(builder.mul(value, factor), addend)
+
+
+@_instruction
+def scramble(builder: Any, value: Any, addend: Any = None) -> Any:
+    """The step of every hash: `multiply_add` with a fixed odd factor. The top bits are the best mixed."""
+    return builder.add(builder.mul(value, word(_GOLDEN_RATIO)), addend or word(0))
 
 
 @_instruction

@@ -102,7 +102,7 @@ class Kernel(functools.partial[Any]):
     def _load(self) -> Callable[..., Any]:
         key, signature = self.key(this_processor()), signature_of(self.function)
         if found := cache.active.find(key):
-            with contextlib.suppress(OSError):  # it needs a function that this machine's libraries lack
+            with contextlib.suppress(machine_code.MissingFunctionError):
                 return machine_code.load(found[1], signature)
         announce_compiling()
         try:

@@ -5,6 +5,7 @@ a few addresses. Any other object is kept as it is and loaded by llvmlite, which
 """
 
 import ctypes
+import errno
 import marshal
 import mmap
 import pickle
@@ -14,6 +15,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from genomsi.errors import GenomsiError
 from genomsi.jit.signatures import Array, Group, Kind, Record, Signature
 
 ENTRY = "entry"
@@ -30,6 +32,17 @@ _new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_o
     ("PyCFunction_NewEx", ctypes.pythonapi)
 )
 _held: list[Any] = []  # code is never unloaded
+
+
+class MissingFunctionError(OSError):
+    """The code was compiled where the C library has a function that it lacks here."""
+
+
+def _banned() -> GenomsiError:
+    return GenomsiError(
+        "this system does not let a program make memory executable, which genomsi needs to run its kernels; "
+        "ask for an exception from SELinux's deny_execmem, or from systemd's MemoryDenyWriteExecute"
+    )
 
 
 def _link(elf: bytes) -> tuple[bytes, int, list[tuple[int, str]]]:
@@ -85,11 +98,11 @@ def packed(object_file: bytes) -> bytes:
 
 
 def address_of(function: str) -> int:
-    """Raises OSError unless it is a function of Python or of the C library."""
+    """Raises MissingFunctionError unless it is a function of Python or of the C library."""
     try:
         return ctypes.c_void_p.from_buffer(getattr(_process, function)).value or 0
     except AttributeError:
-        raise OSError(f"this process has no function {function}") from None
+        raise MissingFunctionError(f"this process has no function {function}") from None
 
 
 def _mapped(image: bytes, entry: int, fixups: list[tuple[int, str]]) -> int:
@@ -99,7 +112,7 @@ def _mapped(image: bytes, entry: int, fixups: list[tuple[int, str]]) -> int:
     for at, function in fixups:
         ctypes.c_uint64.from_address(start + at).value += address_of(function) if function else start
     if _process.mprotect(ctypes.c_void_p(start), ctypes.c_size_t(len(image)), mmap.PROT_READ | mmap.PROT_EXEC):
-        raise OSError(ctypes.get_errno(), "this system does not let a program run code that it has loaded itself")
+        raise MemoryError if ctypes.get_errno() == errno.ENOMEM else _banned()
     _held.append(memory)
     return start + entry
 
@@ -107,6 +120,10 @@ def _mapped(image: bytes, entry: int, fixups: list[tuple[int, str]]) -> int:
 def _loaded_by_llvm(object_file: bytes) -> int:
     from llvmlite import binding
 
+    try:
+        binding.check_jit_execution()
+    except PermissionError:
+        raise _banned() from None
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
@@ -132,7 +149,7 @@ def _raise(pickled: bytes) -> NoReturn:
 
 
 def load(code: bytes, signature: Signature) -> Callable[..., Any]:
-    """A built-in function that checks its arguments and runs the kernel. Raises OSError if it cannot be loaded."""
+    """A built-in function that checks its arguments and runs the kernel."""
     parts = list(signature.parts())
 
     def refuse(number: int, given: Any) -> NoReturn:

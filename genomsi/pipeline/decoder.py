@@ -16,18 +16,15 @@ from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Bytes, Ints, Rows, offsets_of
 from genomsi.decode.interface import BlockDecoder, DecodedBlock, Reading
 from genomsi.decode.pool import StoredPool
-from genomsi.decode.scripted import Scripted
 from genomsi.decode.spelt import Spelt
 from genomsi.errors import ArchiveError, WrongReferenceError
 from genomsi.fastx.direct import SPARE_BYTES
-from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.residues import Marks, unpack
 from genomsi.frozen.common.text.block import Outline, TextBlock, render
 from genomsi.frozen.container.entries import BlockId, Kind
 from genomsi.frozen.container.streams import Stream
 from genomsi.pipeline.codecs import Codec, codec_for
 from genomsi.pipeline.legacies import Legacies
-from genomsi.pipeline.unscripted import Unscripted
 from genomsi.reference.loaded import EmptyReference, LoadedReference
 from genomsi.runtime.workers import Workers
 
@@ -127,10 +124,7 @@ class Decoder(OutlineDecoder):
         except ArchiveError as error:  # it belongs to this block, and not to the one that is awaited now
             decoded = Future()
             decoded.set_exception(error)
-        return self.workers.submit(lambda each: finish(self._with_script(each.block)), decoded)
-
-    def _with_script(self, block: DecodedBlock) -> DecodedBlock:
-        return block if isinstance(block, Scripted) else Unscripted(block, self.reference)
+        return self.workers.submit(lambda each: finish(each.block), decoded)
 
     def map_samples(
         self, samples: Iterable[int], finish: Callable[[Any], Result]
@@ -159,9 +153,6 @@ class Decoder(OutlineDecoder):
     def map_blocks(self, sample: int, finish: Callable[[Any], Result]) -> Iterator[Result]:
         return itertools.chain.from_iterable(results for _, results in self.map_samples([sample], finish))
 
-    def planes(self, block: DecodedBlock) -> Planes:
-        return block.planes()
-
     def require_mask(self, sample: int) -> None:
         entry = self.reader.samples[sample]
         if entry.mask_digest is not None and entry.mask_digest != self.reference.mask_digest:
@@ -179,10 +170,10 @@ class Decoder(OutlineDecoder):
 
     def residues(self, block: DecodedBlock, uppercase: bool) -> Callable[[int, int], Bytes]:
         """A call that gives so many of the block's residues from some place on, and 64 spare bytes."""
-        if isinstance(block, Unscripted) and isinstance(block.stored, Spelt):
-            residues = block.stored.residues(uppercase)
+        if isinstance(block, Spelt):
+            residues = block.residues(uppercase)
             return lambda start, count: residues[start : start + count + SPARE_BYTES]
-        return partial(unpack, self.planes(block), self.marks(block, uppercase))
+        return partial(unpack, block.planes(), self.marks(block, uppercase))
 
     def _text(self, uppercase: bool, decoded: DecodedBlock) -> tuple[TextBlock, Bytes]:
         entry, kind = self.reader.entry(decoded.id), self.reader.samples[decoded.id.sample].kind

@@ -60,6 +60,7 @@ class Encoder:
         self._writing = Writing(
             reference, workers, list(writer.samples), self.read_back, writer.version, level, expected, {}
         )
+        self.level = level
         self._codecs: dict[Codec, BlockEncoder] = {}
         # Blocks under way, each with its sample. After a sample's last comes its end.
         self._pending: collections.deque[tuple[SampleEntry, Future[CodedBlock] | CodedBlock | _End]]
@@ -175,7 +176,7 @@ class Encoder:
         self._watch, self._informative_bases, self._latest, self._titles = None, 0, None, []
 
     def add_aligned(self, sample: SampleEntry, blocks: Iterable[Any]) -> None:
-        """Add a genome from another archive, whose `PackedBlock`s are aligned to the reference already."""
+        """Add a genome from another archive, whose `PackedBlock`s may be aligned to the reference already."""
         self._add(sample, self._codec(sample.kind).encode_aligned(sample, blocks), lambda: _End.of(sample))
 
     def add_copy(self, reader: ArchiveReader, number: int, mate: int | None) -> int:

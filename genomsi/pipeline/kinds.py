@@ -117,6 +117,7 @@ def warn_of_doubtful(added: list[Added], reference: LoadedReference) -> None:
             messages.append(f"{label} holds no records")
         if (
             reference.identity.records
+            and reference.is_named_by_user
             and _is_poorly_aligned(each)
             and runs[number] not in sound
             and runs[number] in runs

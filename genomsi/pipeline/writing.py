@@ -15,7 +15,6 @@ from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.arrays import Bytes
 from genomsi.decode.interface import DecodedBlock
-from genomsi.decode.scripted import Scripted
 from genomsi.encode.interface import Expected, Level
 from genomsi.encode.steps import PackedBlock, unaligned_script
 from genomsi.errors import ArchiveError, GenomsiError, GenomsiWarning, InputError
@@ -25,6 +24,7 @@ from genomsi.frozen.common.sequence.residues import pack, unpack
 from genomsi.frozen.common.sequence.script import reference_only
 from genomsi.frozen.container.entries import Encoding, Kind, SampleEntry
 from genomsi.frozen.container.versions import VERSION
+from genomsi.pipeline.alignments import stored_alignment
 from genomsi.pipeline.checking import require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder, own_reference
 from genomsi.pipeline.encoder import Encoder
@@ -116,13 +116,12 @@ def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes],
     return ArchiveWriter.extend(file, reader)
 
 
-def _aligned(decoder: Decoder, block: DecodedBlock) -> PackedBlock:
-    """A block that was stored without an alignment comes as all novel."""
+def _repacked(decoder: Decoder, block: DecodedBlock) -> PackedBlock:
     entry, marks = decoder.reader.entry(block.id), decoder.marks(block, uppercase=False)
-    packed = pack(unpack(decoder.planes(block), marks, 0, entry.bases))
-    lengths = block.outline.lengths
-    script = reference_only(block.script, lengths) if isinstance(block, Scripted) else unaligned_script(lengths, packed)
-    return PackedBlock(block.outline, entry.size, block.qualities, packed, script)
+    packed, lengths = pack(unpack(block.planes(), marks, 0, entry.bases)), block.outline.lengths
+    stored = stored_alignment(block, decoder.reference)
+    script = reference_only(stored, lengths) if stored else unaligned_script(lengths, packed)
+    return PackedBlock(block.outline, entry.size, block.qualities, packed, script, is_aligned=bool(stored))
 
 
 def _metered(blocks: Iterable[PackedBlock], meter: Meter) -> Iterator[PackedBlock]:
@@ -139,6 +138,7 @@ def _as_input(old: SampleEntry, texts: Iterable[tuple[object, Bytes]]) -> tuple[
 def recode(decoder: Decoder, chosen: Iterable[int], encoder: Encoder, meter: Meter, afresh: bool) -> None:
     """Add samples of another archive: `afresh` from their text, or else keeping their alignment where that can be."""
     reader, samples = decoder.reader, decoder.reader.samples
+    may_copy = reader.version == VERSION and encoder.level == Level.DEFAULT  # another is asked for to take effect
     copied: dict[int | None, int | None] = {None: None}  # the new numbers of reads that are as they were
     for kind, numbers in itertools.groupby(chosen, lambda number: samples[number].kind):
         if kind == Kind.GENES:
@@ -148,23 +148,23 @@ def recode(decoder: Decoder, chosen: Iterable[int], encoder: Encoder, meter: Met
             router.flush()
             continue
         if kind == Kind.GENOME and not afresh:
-            for number, blocks in decoder.map_samples(numbers, partial(_aligned, decoder)):
+            for number, blocks in decoder.map_samples(numbers, partial(_repacked, decoder)):
                 old = samples[number]
                 sample = SampleEntry(old.file_name, old.kind, encoding=old.encoding, digest=old.digest)
                 encoder.add_aligned(sample, _metered(blocks, meter))
             continue
         for number in numbers:
             old = samples[number]
-            if not afresh and reader.version == VERSION and old.mate in copied:
+            if not afresh and may_copy and old.mate in copied:
                 copied[number] = encoder.add_copy(reader, number, copied[old.mate])
                 meter.advance(old.size)
             else:
                 encoder.add_text(*_as_input(old, decoder.text_blocks(number)), meter)
 
 
-def merge_into(archives: list[str], size: int, writer: ArchiveWriter, label: str, job: Job) -> None:
+def merge_into(archives: list[str], expected: Expected, writer: ArchiveWriter, label: str, job: Job) -> None:
     job.reference.check()
-    encoder, meter = _encoder(writer, label, job, Expected(size=size)), Meter(job.progress, "merging", size)
+    encoder, meter = _encoder(writer, label, job, expected), Meter(job.progress, "merging", expected.size)
     for path in archives:
         with open_archive(path) as reader:
             own = None if job.reference.matches(reader.identity) else own_reference(reader, job.workers)

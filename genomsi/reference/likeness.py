@@ -3,11 +3,10 @@
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, ReadOnly
-from genomsi.jit.bits import as_word, least
+from genomsi.jit.bits import as_word, least, scramble, shift_right
 from genomsi.jit.kernels import kernel
 
 _K, _HASH_BITS = 31, 62
-_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _DENSEST, _KEPT_BITS = 3, 14  # at most one k-mer in 2**3 is kept, and about 2**14 in all
 _GAP, _OTHER = 4, 5
 _CODES = np.full(256, _OTHER, np.uint8)
@@ -40,7 +39,7 @@ def _sample(residues: ReadOnly[Bytes], thinning: int, out: Ints) -> int:
         code = as_word(_CODES[residue])
         if code < _GAP:
             forward, backward = (forward & (1 << 2 * _K - 2) - 1) << 2 | code, backward >> 2 | 3 - code << 2 * _K - 2
-            mixed, run = as_word(np.uint64(least(forward, backward) + 1) * _MULTIPLIER >> np.uint64(2)), run + 1
+            mixed, run = shift_right(scramble(least(forward, backward) + 1), 2), run + 1
             if mixed >> _HASH_BITS - thinning == 0 and run >= _K and count < len(out):
                 out[count], count = mixed, count + 1
         elif code == _OTHER:

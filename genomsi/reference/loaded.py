@@ -30,6 +30,8 @@ _NAMED_DIFFERENCES = 3
 class LoadedReference:
     """Safe across threads."""
 
+    is_named_by_user = True
+
     def __init__(
         self, path: str, workers: Workers, progress: Progress | None = None, use_prepared: bool = True
     ) -> None:

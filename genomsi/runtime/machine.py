@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,10 +36,15 @@ def _from_slurm(variable: str) -> list[int]:
     return [int(value)] if value.isdecimal() and int(value) else []
 
 
+def address_limit() -> list[int]:
+    """That of `ulimit -v`, in bytes, if there is one."""
+    return [limit] if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY else []
+
+
 def default_threads() -> int:
     """One for each core that the process may use, as far as its cgroups, its Slurm job and its memory allow."""
     cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    memory = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    memory = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *address_limit()]
     cores += _from_slurm("SLURM_CPUS_PER_TASK")
     memory += [megabytes << 20 for megabytes in _from_slurm("SLURM_MEM_PER_NODE")]
     memory += [(each << 20) * n for each in _from_slurm("SLURM_MEM_PER_CPU") for n in _from_slurm("SLURM_CPUS_ON_NODE")]

@@ -96,6 +96,7 @@ def renamed(reads, pattern):
         (3, renamed(LEFT, b"SRR1.%d.1 x"), renamed(RIGHT, b"SRR1.%d.2 a much longer title")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the mates")
 def test_mates_come_in_turn(lab, small_blocks, version, left, right):
     archive = lab.compress_in_format(version, {"1.fq": fastq(left)[:-1], "2.fq": fastq(right)})
     pairs = list(zip(left, right, strict=True))
@@ -139,3 +140,36 @@ def test_every_level_gives_bgzf_and_higher_ones_less_of_it(lab):
     for name, level in (("x.fa", 3), ("x.gz", 10)):
         with pytest.raises(genomsi.InputError, match="level"):
             restored(lab, archive, name, compress_level=level)
+
+
+@pytest.mark.parametrize(("ending", "is_doubted"), [(b".", True), (b"_", True), (b"/", False), (b" ", False)])
+def test_names_that_aligners_do_not_pair_draw_a_warning(lab, recwarn, ending, is_doubted):
+    mates = {f"{n}.fq": fastq(renamed(reads, b"SRR1.%%d%b%d" % (ending, n))) for n, reads in ((1, LEFT), (2, RIGHT))}
+    restored(lab, lab.compress(mates), interleave=True)
+    assert ["bwa and minimap2" in str(each.message) for each in recwarn] == [True] * is_doubted
+
+
+@pytest.mark.parametrize(("names", "length"), [("s_I1_001 s_I2_001 s_R1_001 s_R2_001", 100), ("s_3 s_4 s_1 s_2", 8)])
+def test_index_reads_among_the_mates_draw_a_warning(lab, recwarn, names, length):
+    index, names = [(title, read[:length], qualities[:length]) for title, read, qualities in LEFT], names.split()
+    archive = lab.compress(
+        {f"{n}.fq": fastq(reads) for n, reads in zip(names, (index, index, LEFT, RIGHT), strict=True)}
+    )
+    restored(lab, archive, interleave=True, samples=names[2:])
+    assert not recwarn
+    with pytest.warns(genomsi.GenomsiWarning, match=f"index reads \\('{names[0]}', '{names[1]}'\\)"):
+        restored(lab, archive, interleave=True, force=True)
+
+
+@pytest.mark.parametrize("name", ["x.zip", "x.BAM", "x.tar.gz", "x.tgz", "x.cram", "x.msi"])
+def test_text_is_not_written_under_the_name_of_another_format(lab, name):
+    archive = lab.compress(fasta(CHROMOSOME), embed_reference=True)
+    with pytest.raises(genomsi.InputError, match="writes FASTA or FASTQ"):
+        restored(lab, archive, name)
+    with pytest.raises(genomsi.InputError, match="writes FASTA or FASTQ"):
+        genomsi.extract_reference(archive, lab.folder / name)
+    assert not (lab.folder / name).exists()
+
+
+def test_a_file_may_come_back_under_the_odd_suffix_that_it_had(lab):
+    assert restored(lab, lab.compress({"odd.sam": fasta(CHROMOSOME)}), "x.sam") == fasta(CHROMOSOME)

@@ -186,3 +186,9 @@ def test_removing_leaves_what_never_having_had_it_would(lab, version):
 def test_a_refused_change_leaves_the_archive_alone(lab, cli, standalone, command):
     before, (name, *arguments) = lab.files(), command.split()
     assert (cli(name, standalone, *arguments)[0], lab.files()) == (1, before)
+
+
+def test_a_reference_that_nobody_named_is_not_doubted(lab, recwarn):
+    archive = lab.compress({"a.fa": fasta(CHROMOSOME), "b.fa": fasta(bases(60_000, seed=7))}, reference=None)
+    genomsi.append(lab.write("c.fa", fasta(bases(60_000, seed=8))), archive)
+    assert not recwarn

@@ -43,6 +43,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
             return
         is_partial = wanted and fault not in ("no ranges", "no size")
         data = data[slice(*server.requests[-1])] if is_partial else data
+        data = data[:100] if fault == "short" and is_partial else data
         self.send_response(206 if is_partial else 200)
         if is_partial:
             size = "*" if fault == "no total" else len(server.data)
@@ -80,6 +81,7 @@ FAULTS = {
     "a busy server": lambda number: 503 if number % 3 else None,
     "ranges ignored": lambda _: "no ranges",
     "ranges ignored, and dropped": lambda number: "dropped" if number == 4 else "no ranges",
+    "ranges cut short": lambda _: "short",
     "no size told": lambda _: "no size",
     "no total told": lambda _: "no total",
     "mirrors with tags of their own": lambda _: "mirrors",

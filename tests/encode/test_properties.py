@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import genomsi
 from genomsi import limits
 from genomsi.frozen.common.edits.hints import quality_hints
-from genomsi.frozen.common.edits.model import new_weights, start_model
+from genomsi.frozen.common.edits.model import new_weights
 from genomsi.frozen.common.edits.segments import Bounds, decode_segments, encode_segments
 from genomsi.frozen.common.edits.walk import decode_edits, encode_edits
 from genomsi.frozen.common.sequence.planes import ALPHABET, from_codes, to_bytes
@@ -126,7 +126,7 @@ def test_any_edit_script_round_trips(plans):
     sources, hints = Sources(planes, planes), quality_hints(np.empty(0, np.uint8))
     context = np.array([len(expected)]), np.empty(0, np.int64), Bounds(GUARD + len(SOURCE), GUARD, GUARD)
     places = decode_segments(encode_segments(script.segments, *context), *context)
-    data = encode_edits(script, sources, hints, start_model(new_weights()))
-    decoded = decode_edits(data, places, sources, hints, start_model(new_weights()))
+    data = encode_edits(script, sources, hints, new_weights())
+    decoded = decode_edits(data, places, sources, hints, new_weights())
     assert (decoded.segments.tolist(), decoded.edits.tolist()) == (segments, edits)
     assert to_bytes(apply(decoded, sources, len(expected)), 0, len(expected))[: len(expected)].tobytes() == expected

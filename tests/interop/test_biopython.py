@@ -163,3 +163,19 @@ def test_comments_and_misplaced_headers_are_not_sequence_as_they_are_for_seqio(t
 def test_records_need_no_reference(tmp_path):
     assert biopython.write(SeqRecord(Seq("GATTACA"), id="a"), tmp_path / "a.msi") == 1
     assert [(record.id, record.seq) for record in biopython.parse(tmp_path / "a.msi")] == [("a", "GATTACA")]
+
+
+def test_registering_needs_no_reference(tmp_path, registered):
+    biopython.register()
+    SeqIO.write(originals("fasta"), tmp_path / "a.msi", "msi")
+    assert genomsi.info(tmp_path / "a.msi").reference.records == 0
+    assert fields(SeqIO.parse(tmp_path / "a.msi", "msi")) == fields(originals("fasta"))
+
+
+def test_an_open_archive_is_read_and_stays_open(tmp_path):
+    biopython.write(originals("fasta"), tmp_path / "a.msi")
+    with genomsi.open(tmp_path / "a.msi") as opened:
+        assert fields(biopython.parse(opened)) == fields(originals("fasta"))
+        with biopython.index(opened, sample="sample") as records:
+            assert records["a"].seq == BASES[:500]
+        assert not opened.closed

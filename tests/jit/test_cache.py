@@ -12,6 +12,7 @@ import pytest
 import genomsi
 from genomsi.jit import cache
 from genomsi.jit.cache import KernelCache, Key
+from genomsi.jit.processors import ARCHITECTURE
 
 KEY, CODE = Key("module.kernel", "build", "processor", 1), b"machine code" * 300
 STRANGER = 54321
@@ -221,3 +222,16 @@ def test_a_numba_with_other_internals_still_works(tmp_path, change):
     [errors] = at_once(1, f"{LATER_NUMBAS[change]}; {work}", tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache")
     assert "each run compiles" in errors
     assert not list(tmp_path.rglob("*.kernel"))
+
+
+@pytest.mark.skipif(ARCHITECTURE != "Linux-x86_64", reason="elsewhere llvmlite loads the code")
+def test_a_ban_on_executable_memory_is_named_and_starts_no_compiling(tmp_path):
+    assert compiling(1, tmp_path) == 1
+    script = (
+        "import logging, sys; logging.basicConfig(level='INFO'); import tiny; from genomsi.jit import machine_code\n"
+        "machine_code._process.mprotect = lambda *_: -1\n"
+        "try: tiny.ones(7)\n"
+        "except Exception as error: print(repr(error), file=sys.stderr)"
+    )
+    (errors,) = at_once(1, script, tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache")
+    assert errors.startswith("GenomsiError") and "make memory executable" in errors and "compiling" not in errors

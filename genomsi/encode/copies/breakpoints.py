@@ -17,7 +17,7 @@ from genomsi.frozen.format3.genomes.history import (
     planes_of,
 )
 from genomsi.frozen.format3.genomes.operations import ADD_BLANK, DELETE, END, SUBSTITUTE, SWITCH, OperationRows
-from genomsi.jit.bits import as_word, greatest, least, prefetch, reverse_bits, shift_right
+from genomsi.jit.bits import greatest, least, prefetch, reverse_bits, scramble, shift_right
 from genomsi.jit.kernels import helper, inlined, kernel
 
 K = 31
@@ -26,7 +26,6 @@ _BUCKET_BITS = 20
 _STRIDE = 16  # of the k-mers that are indexed in sequence that no block had
 # An entry is a tag, a source's number, and the stranded position there of the lesser of a k-mer's two strands.
 _SOURCE_SHIFT, _TAG_SHIFT = 27, 41
-_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # unsigned, as the compiler may assume that a signed product does not overflow
 _WAITING = 16
 
 
@@ -49,8 +48,8 @@ def hash_kmer(planes: Planes, position: int) -> int:
     ahead = low & (1 << K) - 1 | (high & (1 << K) - 1) << 32
     behind = reverse_bits(~high & (1 << K) - 1 | (low & (1 << K) - 1) << 32)
     behind = shift_right(behind, 32 - K)
-    mixed = as_word(np.uint64(least(ahead, behind)) * _FACTOR)
-    return as_word(np.uint64(mixed ^ shift_right(mixed, 32)) * _FACTOR) & ~1 | (behind < ahead)
+    mixed = scramble(least(ahead, behind))
+    return scramble(mixed ^ shift_right(mixed, 32)) & ~1 | (behind < ahead)
 
 
 @inlined

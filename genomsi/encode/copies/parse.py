@@ -8,9 +8,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch, sparingly
 from genomsi.encode.copies.breakpoints import BUCKET, K, bucket_of, hash_kmer, hit_of, kmer_around
 from genomsi.encode.copies.matching import Query, agree_backwards, agree_onwards
+from genomsi.errors import RoomError
 from genomsi.frozen.common.sequence.planes import base_of, forward_window, stranded_window
 from genomsi.frozen.common.sequence.source import count_at_most
 from genomsi.frozen.format3.genomes.history import (
@@ -244,6 +245,8 @@ def _search_on(parse: _Parse, position: int) -> None:
 def _put(parse: _Parse, kind: int, stop: int, size: int, value: int) -> None:
     """Write an operation whose run ends at `stop`."""
     state = parse.state
+    if state.operations == len(parse.operations):
+        raise RoomError("there are too many operations")
     operation = parse.operations[state.operations]
     operation.kind, operation.run, operation.size, operation.value = kind, stop - state.written, size, value
     state.operations, state.written = state.operations + 1, stop
@@ -361,13 +364,13 @@ def parse_block(
 ) -> Rows:
     """Operations for these pieces, in which ADD_NOVEL stands for every long stretch that the history lacks."""
     most = _MOST_MATCHES + 256
-    operations, matches, closed = scratch(
-        (2 * piece_starts[-1] + 2 * len(piece_starts), OPERATION), (most, _MATCH), (most, np.int64)
-    )
-    state = np.zeros(1, _STATE)[0]
     prices, open_ = np.empty(len(order), np.int64), np.empty(_MOST_OPEN + 1, np.int64)
-    _parse(
-        _Parse(state, query, sources, planes, index, order, prices, matches, open_, closed, operations, effort),
-        piece_starts,
-    )
-    return copied(operations[: state["operations"]])
+
+    def fill(rows: int) -> Rows:
+        operations, matches, closed = scratch((rows, OPERATION), (most, _MATCH), (most, np.int64))
+        state = np.zeros(1, _STATE)[0]
+        parse = _Parse(state, query, sources, planes, index, order, prices, matches, open_, closed, operations, effort)
+        _parse(parse, piece_starts)
+        return copied(operations[: state["operations"]])
+
+    return sparingly(fill, 2 * piece_starts[-1] + 2 * len(piece_starts), order)

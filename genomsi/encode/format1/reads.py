@@ -12,7 +12,6 @@ from genomsi.encode.steps import PooledBlock, align_reads, coded_block, pack_blo
 from genomsi.fastx import fasta, fastq
 from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.common.edits.hints import quality_hints
-from genomsi.frozen.common.edits.model import start_model
 from genomsi.frozen.common.edits.walk import encode_edits
 from genomsi.frozen.common.text.block import TextBlock
 from genomsi.frozen.common.training import is_trainer, trainer_within
@@ -71,6 +70,5 @@ class ReadEncoder:
         weights, streams = starting_weights(trainer, reference.size), encode_outline_and_segments(block, mate)
         if len(block.qualities):
             streams[Stream.QUALITIES] = encode_qualities(block.qualities, block.outline.lengths, weights.qualities)
-        hints, model = quality_hints(block.qualities), start_model(weights.edits)
-        streams[Stream.EDITS] = encode_edits(block.script, block.sources, hints, model)
+        streams[Stream.EDITS] = encode_edits(block.script, block.sources, quality_hints(block.qualities), weights.edits)
         return coded_block(block, streams, reference), weights

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from genomsi.alignment.extend import GENOME_SCORING
 from genomsi.alignment.guided import align_through
 from genomsi.alignment.joining import join_segments
 from genomsi.alignment.pool import MOST_BASES
-from genomsi.alignment.seeds import SeedIndex
 from genomsi.alignment.sketch import containment, sketch_of
 from genomsi.arrays import Ints, copied, joined, offsets_of
 from genomsi.encode.copies.encoder import CopyEncoder
@@ -143,15 +142,13 @@ class GenomeEncoder:
         return sketch if containment(sketch, self._reference_sketch) < _UNLIKE_REFERENCE else None
 
     def encode(self, sample: SampleEntry, text: TextInput) -> Iterator[Future[CodedBlock]]:
-        index = self._reference.seed_index(self._workers)
-        return self._encode_all((self._workers.submit(pack_block, parse) for parse in fasta.read_blocks(text)), index)
+        self._reference.seed_index(self._workers)  # now, while all threads can help
+        return self._encode_all(self._workers.submit(pack_block, parse) for parse in fasta.read_blocks(text))
 
     def encode_aligned(self, sample: SampleEntry, blocks: Iterable[PackedBlock]) -> Iterator[Future[CodedBlock]]:
-        return self._encode_all(map(done, blocks), None)
+        return self._encode_all(map(done, blocks))
 
-    def _encode_all(
-        self, blocks: Iterable[Future[PackedBlock]], index: SeedIndex | None
-    ) -> Iterator[Future[CodedBlock]]:
+    def _encode_all(self, blocks: Iterable[Future[PackedBlock]]) -> Iterator[Future[CodedBlock]]:
         sample, self._genomes = len(self._writing.samples) - 1, self._genomes + 1
         if self._samples < sample:  # reads came between
             self._blocks = self._writing.read_back().reader.samples.contents.places[-1].block
@@ -164,9 +161,9 @@ class GenomeEncoder:
             if self._copier:
                 yield self._copier.encode(place.number, packed, place.is_plotted)
             else:
-                yield self._encode_block(place, packed, index)
+                yield self._encode_block(place, packed)
 
-    def _encode_block(self, place: _Place, packed: Future[PackedBlock], index: SeedIndex | None) -> Future[CodedBlock]:
+    def _encode_block(self, place: _Place, packed: Future[PackedBlock]) -> Future[CodedBlock]:
         """A block's whole way in. Only the steps that come `after` another block's are not done side by side."""
         submit = self._workers.submit
         script: Future[Script] = Future()
@@ -175,7 +172,7 @@ class GenomeEncoder:
             sketch = submit(lambda block: self._sketch(block.packed.planes, block.packed.bases), packed)
             self._met = submit(self._meet, place, sketch, Unawaited(script), after=self._met)
         lookalike = self._met
-        aligned = submit(lambda block, found: submit(self._align, block, found and found[1], index), packed, lookalike)
+        aligned = submit(lambda block, found: submit(self._align, block, found and found[1]), packed, lookalike)
         self._pooled = submit(self._add_to_pool, aligned, after=self._pooled)
         pooled = submit(_with_edits, self._pooled, aligned)
         pass_on(pooled, script, PooledBlock._fields.index("script"))
@@ -190,23 +187,24 @@ class GenomeEncoder:
     def _meet(self, place: _Place, sketch: Ints | None, script: Future[Script]) -> tuple[int, Any] | None:
         return None if sketch is None else self._lookalikes.meet(place.number, sketch, script)
 
-    def _align(self, block: PackedBlock, lookalike: Script | None, index: SeedIndex | None) -> PackedBlock:
-        """Without an index, the block comes aligned to the reference."""
+    def _align(self, block: PackedBlock, lookalike: Script | None) -> PackedBlock:
         lengths, packed, sources, script = block.outline.lengths, block.packed, self._sources, block.script
         if len(columns := gap_columns(packed.marks.symbols, lengths)):
-            afresh = partial(self._align_afresh, index or self._reference.seed_index(Workers(1)))
-            script = align_without(columns, unaligned_script(lengths, packed), packed, lengths, sources, afresh)
+            script = align_without(
+                columns, unaligned_script(lengths, packed), packed, lengths, sources, self._align_afresh
+            )
         elif lookalike and _is_remembered(lookalike):
             script = align_through(unaligned_script(lengths, packed), packed, lookalike, sources, GENOME_SCORING)
-            script = align_to_reference(
-                script, packed, self._reference, index or self._reference.seed_index(Workers(1))
-            )
-        elif index:
-            script = align_to_reference(script, packed, self._reference, index)
+            script = self._align_rest(script, packed)
+        elif not block.is_aligned:
+            script = self._align_rest(script, packed)
         return block._replace(script=join_segments(script, packed, lengths, self._reference.source, sources.pool))
 
-    def _align_afresh(self, index: SeedIndex, packed: Packed, lengths: Ints) -> Script:
-        script = align_to_reference(unaligned_script(lengths, packed), packed, self._reference, index)
+    def _align_rest(self, script: Script, packed: Packed) -> Script:
+        return align_to_reference(script, packed, self._reference, self._reference.seed_index(Workers(1)))
+
+    def _align_afresh(self, packed: Packed, lengths: Ints) -> Script:
+        script = self._align_rest(unaligned_script(lengths, packed), packed)
         return join_segments(script, packed, lengths, self._reference.source, self._pool.planes)
 
     def _add_to_pool(self, block: PackedBlock) -> PooledBlock:

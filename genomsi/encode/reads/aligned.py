@@ -11,7 +11,6 @@ from genomsi.encode.interface import CodedBlock, Writing
 from genomsi.encode.reads.pairing import Linked, LinkedBlocks, MateSample
 from genomsi.encode.steps import PackedBlock, PooledBlock, align_reads, coded_block, pool_block
 from genomsi.frozen.common.block_streams import NO_INTS, encode_symbol_runs
-from genomsi.frozen.common.edits.model import start_model
 from genomsi.frozen.common.edits.segments import encode_segments
 from genomsi.frozen.common.edits.walk import encode_edits
 from genomsi.frozen.common.training import is_trainer, trainer_within
@@ -74,7 +73,7 @@ class Aligner:
         if suits_sparse_coder(block.script, reference.size):
             streams[Stream.SPARSE_EDITS] = encode_sparse(block.script, block.sources, sparse_weights, edit_weights)
         else:
-            streams[Stream.EDITS] = encode_edits(block.script, block.sources, NO_HINTS, start_model(edit_weights))
+            streams[Stream.EDITS] = encode_edits(block.script, block.sources, NO_HINTS, edit_weights)
         if len(block.qualities):
             calls = base_calls(block.packed.planes, block.packed.bases, block.script, block.packed.marks.symbols)
             streams[Stream.QUALITIES], quality_model = encode_qualities(

@@ -20,7 +20,17 @@ from genomsi.frozen.common.sequence.planes import (
     window,
 )
 from genomsi.frozen.container.spacing import GUARD
-from genomsi.jit.bits import as_word, greatest, least, low_bits, popcount, prefetch, shift_right, trailing_zeros
+from genomsi.jit.bits import (
+    as_word,
+    greatest,
+    least,
+    low_bits,
+    popcount,
+    prefetch,
+    scramble,
+    shift_right,
+    trailing_zeros,
+)
 from genomsi.jit.kernels import helper, inlined, kernel
 
 KEY = 16
@@ -30,7 +40,6 @@ _CROWD = 12
 _BASES_PER_MISMATCH, _LEAST_OVERLAP = 24, 24
 _DIVERGED, _BY_CHANCE = 6, 4  # mismatches in the next KEY bases; matches beyond a key
 _AHEAD = 12
-_MULTIPLIER = 0x2545F4914F6CDD1D
 
 _DRAFT = int_fields("length", "members", "bases")
 
@@ -65,8 +74,8 @@ def _hash(planes: Planes, position: int, length: int) -> int:
     hashed = length
     for done in range(0, length, WORD):
         low, high = stranded_window(planes, position + done)
-        hashed = (hashed ^ low & low_bits(length - done)) * _MULTIPLIER
-        hashed = (hashed ^ shift_right(hashed, 29) ^ high & low_bits(length - done)) * _MULTIPLIER
+        hashed = scramble(hashed ^ low & low_bits(length - done))
+        hashed = scramble(hashed ^ shift_right(hashed, 29) ^ high & low_bits(length - done))
     return hashed
 
 

@@ -35,6 +35,7 @@ from genomsi.jit.bits import (
     low_bits,
     popcount,
     prefetch,
+    scramble,
     shift_right,
     trailing_zeros,
 )
@@ -55,7 +56,6 @@ _LONGEST_GAP, _LEAST_STEP = 9, 8
 _PROBE, _PROBE_SPACING, _FRAGMENT = 12, 36, 1024
 _TRIED_BITS, _USE_BITS = 8, 16
 _POPULAR, _MANY_SYMBOLS = 16, 16
-_MULTIPLIER = 0x2545F4914F6CDD1D
 
 # The range `first:stop` of the query is being searched, and the best match in it so far has the fields that follow.
 _STATE = int_fields(
@@ -129,7 +129,7 @@ def _symbols(query: Query, position: int) -> int:
 
 @inlined
 def _use_slot(source: int, place: int) -> int:
-    return shift_right((4 * place + source) * _MULTIPLIER, WORD - _USE_BITS)
+    return shift_right(scramble(4 * place + source), WORD - _USE_BITS)
 
 
 @inlined
@@ -145,8 +145,8 @@ def faces_mate(state: Row, source: int, diagonal: int) -> bool:
 @inlined
 def _is_untried(search: Search, source: int, diagonal: int) -> bool:
     """In this range; and from now on it is not."""
-    mark = (4 * diagonal + source) * _MULTIPLIER
-    slot, mark = np.uint64(shift_right(mark, WORD - _TRIED_BITS)), mark + search.state.stamp
+    key = 4 * diagonal + source
+    slot, mark = np.uint64(shift_right(scramble(key), WORD - _TRIED_BITS)), scramble(key, search.state.stamp)
     is_untried, search.tried[slot] = search.tried[slot] != mark, mark
     return is_untried
 

@@ -14,12 +14,12 @@ from genomsi.encode.reads.planning import count_facing_stretches
 from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.edits.segments import record_exits
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.format2.reads.lines import Lines, lines_of, word_end
 from genomsi.frozen.format2.reads.mates import MOST_BLOCKS, UNLINKED, Mates
 from genomsi.frozen.format2.reads.outlines import LONGEST_CHAIN, Head, Outlines, Recent
 from genomsi.frozen.format3.reads.decoder import has_stretches
-from genomsi.jit.bits import shift_right
+from genomsi.jit.bits import scramble, shift_right
 from genomsi.jit.kernels import helper, kernel
 
 _FIRST_READS = 128  # by which a run is known
@@ -28,7 +28,6 @@ _MOST_FILES = 16  # with the same names, that are considered
 _MOST_READ_BACK = 256  # samples that an archive held already
 _IS_SEPARATOR = np.array([byte in b"/._:" for byte in range(256)])
 _FIRST_MATE, _LAST_MATE = b"14"
-_MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 @kernel
@@ -41,8 +40,8 @@ def _hash_names(titles: Lines, hashes: Ints) -> None:
         if stop - start > 2 and _IS_SEPARATOR[text[stop - 2]] and _FIRST_MATE <= text[stop - 1] <= _LAST_MATE:
             stop -= 2
         for position in range(start, stop):
-            hashed = (hashed + text[np.uint64(position)]) * _MULTIPLIER
-        hashes[title] = hashed
+            hashed = scramble(hashed, text[np.uint64(position)])
+        hashes[title] = scramble(hashed)
 
 
 def name_hashes(titles: bytes) -> Ints:
@@ -146,7 +145,7 @@ class Runs:
     def _catch_up(self) -> None:
         """Learn of the samples that were in the archive already, or were copied into it."""
         samples = self._writing.samples
-        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind != Kind.GENOME]
+        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind.is_reads]
         if unknown:
             stored = self._writing.read_back()
             for sample in unknown[-_MOST_READ_BACK:]:

@@ -17,7 +17,7 @@ from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.sequence.planes import CODES, to_bytes
 from genomsi.frozen.common.sequence.script import REFERENCE
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.mates import Mates
 from genomsi.frozen.format3.reads.consensus import Link
@@ -141,7 +141,7 @@ class Planner:
     def _resume(self) -> None:
         """Take up the consensuses of the last samples that were in the archive already, or were copied into it."""
         samples = self._writing.samples
-        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind != Kind.GENOME]
+        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind.is_reads]
         if not unknown:
             return
         stored, links = self._writing.read_back(), dict[BlockId, tuple[Link, int]]()

@@ -11,7 +11,7 @@ from genomsi.decode.interface import Decoded, Reading
 from genomsi.decode.scripted import NO_QUALITIES, Scripted
 from genomsi.frozen.common.block_streams import decode_slot
 from genomsi.frozen.common.edits.hints import quality_hints
-from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights, start_model
+from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights
 from genomsi.frozen.common.edits.segments import Bounds
 from genomsi.frozen.common.edits.walk import decode_edits
 from genomsi.frozen.common.sequence.planes import new_planes
@@ -56,8 +56,7 @@ class ReadDecoder(Outlines):
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         if sample.kind == Kind.FASTQ_READS:
             qualities = decode_qualities(streams[Stream.QUALITIES], outline.lengths, weights.qualities)
-        hints, model = quality_hints(qualities), start_model(weights.edits)
-        script = decode_edits(streams[Stream.EDITS], segments, sources, hints, model)
+        script = decode_edits(streams[Stream.EDITS], segments, sources, quality_hints(qualities), weights.edits)
         block = Scripted(key, outline, script, qualities, self._reading, streams, lambda: sources.pool)
         if is_trainer(key.block, sample.training_rounds):
             return Decoded(block, weights, weights.edits.nbytes + weights.qualities.nbytes)

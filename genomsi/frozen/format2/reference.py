@@ -16,7 +16,7 @@ from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Ints, Rows, offsets_of, ranges
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS, decode_slot, planes_check
-from genomsi.frozen.common.edits.model import new_weights, start_model
+from genomsi.frozen.common.edits.model import new_weights
 from genomsi.frozen.common.edits.segments import Bounds, decode_segments
 from genomsi.frozen.common.edits.walk import decode_edits
 from genomsi.frozen.common.genomes.known import NO_HINTS
@@ -68,9 +68,7 @@ def _decode_chunk(fields: FieldReader, count: int) -> Ints:
     decode_slot(streams, pool, GUARD, GUARD + novel)
     segments = decode_segments(streams[Stream.SEGMENTS], np.array([count]), NO_INTS, Bounds(0, GUARD, GUARD + novel))
     sources = Sources(NO_INTS, pool)
-    planes = apply(
-        decode_edits(streams[Stream.EDITS], segments, sources, NO_HINTS, start_model(new_weights())), sources, count
-    )
+    planes = apply(decode_edits(streams[Stream.EDITS], segments, sources, NO_HINTS, new_weights()), sources, count)
     if planes_check(planes, count) != check:
         raise ArchiveError("its bases fail their checksum")
     return planes[: count // 32]
@@ -78,6 +76,8 @@ def _decode_chunk(fields: FieldReader, count: int) -> Ints:
 
 class EmbeddedReference(LoadedReference):
     """Its chunks and its mask are decoded when first needed. Safe across threads."""
+
+    is_named_by_user = False
 
     def __init__(self, reader: ArchiveReader, workers: Workers) -> None:
         self._reader, self._workers, size = reader, workers, reader.identity.size

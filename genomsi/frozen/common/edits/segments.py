@@ -7,8 +7,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, offsets_of, scratch, sparingly
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number_in, code_signed, code_symbol
 from genomsi.frozen.common.coding.range_coder import Coder, code_uniform, decoder, encoder, finish, most_items
@@ -124,7 +124,7 @@ def begin_record(walk: Walk, length: int) -> None:
 @helper
 def next_segment(walk: Walk, segments: Rows) -> Row:
     if walk.state.count == len(segments):
-        raise ArchiveError("there are too many segments")
+        raise RoomError("there are too many segments")
     return segments[walk.state.count]
 
 
@@ -206,8 +206,12 @@ def encode_segments(segments: Rows, lengths: Ints, mates: Ints, bounds: Bounds, 
 
 def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds, weights: Rows | None = None) -> Rows:
     """Segments with everything but their edits."""
-    (segments,) = scratch((most_items(data, lengths.sum()), SEGMENT))
-    return copied(segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)])
+
+    def fill(rows: int) -> Rows:
+        (segments,) = scratch((rows, SEGMENT))
+        return copied(segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)])
+
+    return sparingly(fill, most_items(data, lengths.sum()), *([] if weights is None else [weights]))
 
 
 def record_exits(segments: Rows, lengths: Ints) -> Ints:

@@ -3,8 +3,10 @@
 Implements "The walk" in docs/format-sequence.md.
 """
 
-from genomsi.arrays import Row, Rows, copied, scratch
-from genomsi.errors import ArchiveError
+from collections.abc import Callable
+
+from genomsi.arrays import Row, Rows, copied, scratch, sparingly
+from genomsi.errors import RoomError
 from genomsi.frozen.common.coding.range_coder import Coder, decoder, encoder, finish, most_items
 from genomsi.frozen.common.edits.alleles import code_indel, code_substitution
 from genomsi.frozen.common.edits.gate import NO_EDIT, code_gate
@@ -19,6 +21,7 @@ from genomsi.frozen.common.edits.model import (
     note_edit,
     note_phase,
     pass_bases,
+    start_model,
 )
 from genomsi.frozen.common.edits.windows import SeenRow, new_window, see_history, see_repeats
 from genomsi.frozen.common.sequence.planes import Planes, window
@@ -69,7 +72,7 @@ def _code_segment(
         position += found
         if found < size:
             if index == len(edits):
-                raise ArchiveError("there are too many edits")
+                raise RoomError("there are too many edits")
             edit, is_transition = edits[index], False
             edit.position = position
             if kind == INDEL:
@@ -101,19 +104,25 @@ def _code(coder: Coder, model: Model, seen: SeenRow, hints: Hints, script: Scrip
     return count
 
 
-def encode_edits(script: Script, sources: Sources, hints: Hints, model: Model) -> bytes:
-    """Code the script's edits, and train the model on them."""
+def encode_edits(script: Script, sources: Sources, hints: Hints, weights: Rows) -> bytes:
+    """Code the script's edits, and train the weights on them."""
     coder = encoder(256 * len(script.edits) + int(script.segments["span"].sum()))
-    _code(coder, model, new_window(), hints, script, sources)
+    _code(coder, start_model(weights), new_window(), hints, script, sources)
     return finish(coder, len(script.edits))
 
 
-def with_room_for_edits(segments: Rows, data: bytes) -> Script:
-    """A script to decode this stream into. Its edits are scratch."""
-    return Script(copied(segments), *scratch((most_items(data, segments["length"].sum()), EDIT)))
+def decoded_script(data: bytes, segments: Rows, code: Callable[[Coder, Script], int], *trained: Rows) -> Script:
+    """`code` decodes the stream's edits into a script and counts them, and so changes the `trained` weights."""
+
+    def fill(rows: int) -> Script:
+        script = Script(copied(segments), *scratch((rows, EDIT)))
+        return Script(script.segments, copied(script.edits[: code(decoder(data), script)]))
+
+    return sparingly(fill, most_items(data, segments["length"].sum()), *trained)
 
 
-def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, model: Model) -> Script:
-    script = with_room_for_edits(segments, data)
-    count = _code(decoder(data), model, new_window(), hints, script, sources)
-    return Script(script.segments, copied(script.edits[:count]))
+def decode_edits(data: bytes, segments: Rows, sources: Sources, hints: Hints, weights: Rows) -> Script:
+    def code(coder: Coder, script: Script) -> int:
+        return _code(coder, start_model(weights), new_window(), hints, script, sources)
+
+    return decoded_script(data, segments, code, weights)

@@ -7,7 +7,6 @@ import numpy as np
 
 from genomsi.arrays import Rows
 from genomsi.frozen.common.edits.hints import quality_hints
-from genomsi.frozen.common.edits.model import start_model
 from genomsi.frozen.common.edits.walk import decode_edits, encode_edits
 from genomsi.frozen.common.genomes.panel import Panel, join_known, split_known, visit
 from genomsi.frozen.common.genomes.variants import decode_carried, encode_carried, site_hints
@@ -26,7 +25,7 @@ def encode_against_panel(
         carried, script = split_known(script, panel, visits)
         streams[Stream.KNOWN_VARIANTS] = encode_carried(carried, panel, visits, variant_weights)
         hints = site_hints(panel, visits, carried)
-    streams[Stream.EDITS] = encode_edits(script, sources, hints, start_model(edit_weights))
+    streams[Stream.EDITS] = encode_edits(script, sources, hints, edit_weights)
     return streams
 
 
@@ -44,5 +43,5 @@ def decode_against_panel(
         visits = visit(panel, segments, reference_size)
         carried = decode_carried(streams[Stream.KNOWN_VARIANTS], panel, visits, variant_weights)
         hints = site_hints(panel, visits, carried)
-    script = decode_edits(streams[Stream.EDITS], segments, sources, hints, start_model(edit_weights))
+    script = decode_edits(streams[Stream.EDITS], segments, sources, hints, edit_weights)
     return join_known(script, panel, visits, carried) if panel.size else script

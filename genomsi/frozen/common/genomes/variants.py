@@ -13,13 +13,12 @@ from genomsi.frozen.common.coding.octaves import half_octaves
 from genomsi.frozen.common.coding.range_coder import Coder, decoder, encoder, finish
 from genomsi.frozen.common.edits.hints import CARRIED, INDEL_LACKED, SUBSTITUTION_LACKED, Hints
 from genomsi.frozen.common.genomes.panel import Panel, Visits
-from genomsi.jit.bits import as_word, bit_length, greatest, least, popcount, shift_right
+from genomsi.jit.bits import as_word, bit_length, greatest, least, popcount, scramble, shift_right
 from genomsi.jit.kernels import inlined, kernel
 
 _WHOLE = 1 << 30  # the shares of all ancestors and the reference add up to about this
 _ODDS = 48
 _PATTERN_BITS = 8
-_HASH = 0x9E3779B97F4A7C15 - (1 << 64)
 
 # The last site with these carriers: where it was, and the last outcomes as bits below a leading 1.
 _PATTERN = int_fields("carriers", "key", "outcomes")
@@ -88,7 +87,7 @@ def _code(coder: Coder, weights: WeightRows, memory: _Memory, panel: Panel, site
         nimble_for, nimble_against = _shares(memory.nimble, members, carriers)
         steady, nimble = _odds(steady_for, steady_against), _odds(nimble_for, nimble_against)
         leaning = (steady > _ODDS // 2 - 6) + (steady > _ODDS // 2) + (steady > _ODDS // 2 + 6)
-        pattern = memory.patterns[shift_right(carriers * _HASH, 64 - _PATTERN_BITS)]
+        pattern = memory.patterns[shift_right(scramble(carriers), 64 - _PATTERN_BITS)]
         if pattern.carriers != carriers:
             pattern.carriers, pattern.key, pattern.outcomes = carriers, key, 1
         relation = (

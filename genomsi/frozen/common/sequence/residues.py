@@ -7,7 +7,8 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Rows, int_fields, scratch
+from genomsi.arrays import Bytes, Ints, Rows, int_fields, scratch, sparingly
+from genomsi.errors import RoomError
 from genomsi.frozen.common.sequence.planes import WORD, Planes, new_planes, to_bytes, words_for
 from genomsi.jit.bits import bytes_below, bytes_matching, greatest, least, low_bits, shift_right, trailing_zeros
 from genomsi.jit.kernels import helper, inlined, kernel
@@ -91,6 +92,8 @@ def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]
             start = WORD * _pack_plain(text, packed, start >> 6)
         if start >= packed.bases:
             return symbol_runs, case_toggles, uracil_toggles
+        if greatest(symbol_runs, greatest(case_toggles, uracil_toggles)) + WORD > len(marks.symbols):
+            raise RoomError("there are too many marks")
         inside = low_bits(packed.bases - start)
         t_or_u = bytes_matching(text, start, 0xDE, 0x54) & inside
         a_c_or_g = bytes_matching(text, start, 0xDD, 0x41) | bytes_matching(text, start, 0xDF, 0x47)
@@ -113,10 +116,14 @@ def _pack(text: Bytes, packed: Packed, exact_case: bool) -> tuple[int, int, int]
 def pack(residues: Bytes, exact_case: bool = False) -> Packed:
     """Pack residues that end in 64 spare bytes. Unless `exact_case`, a gap or `*` does not break a lower-case run."""
     count = len(residues) - WORD
-    room = Marks(*scratch((count, SYMBOL_RUN), (count, np.int64), (count, np.int64)))
-    packed = Packed(new_planes(count), np.empty(words_for(count), np.int64), room, count)
-    used = _pack(residues, packed, exact_case)
-    return packed._replace(marks=Marks(*(array[:size].copy() for array, size in zip(room, used, strict=True))))
+
+    def fill(rows: int) -> Packed:
+        room = Marks(*scratch((rows, SYMBOL_RUN), (rows, np.int64), (rows, np.int64)))
+        packed = Packed(new_planes(count), np.empty(words_for(count), np.int64), room, count)
+        used = _pack(residues, packed, exact_case)
+        return packed._replace(marks=Marks(*(array[:size].copy() for array, size in zip(room, used, strict=True))))
+
+    return sparingly(fill, count + WORD)
 
 
 @helper

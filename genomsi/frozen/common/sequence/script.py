@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from genomsi.arrays import Ints, Row, Rows, int_fields, offsets_of, ranges
-from genomsi.errors import ArchiveError
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.sequence.planes import WORD, Planes, copy_bases, new_planes, put_bases
 from genomsi.jit.bits import least, reverse_bits, shift_right
 from genomsi.jit.kernels import helper, kernel
@@ -49,7 +49,7 @@ def order_key(edit: Row) -> int:
 @helper
 def put_edit(edits: Rows, index: int, position: int, length: int, low: int, high: int) -> None:
     if index >= len(edits):
-        raise ArchiveError("there are too many edits")
+        raise RoomError("there are too many edits")
     edit = edits[index]
     edit.position, edit.length, edit.low, edit.high = position, length, low, high
 

@@ -10,7 +10,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields
-from genomsi.errors import ArchiveError
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.jit.bits import VECTOR_BYTES, as_word, copy_vector, low_bits
 from genomsi.jit.kernels import helper, inlined, kernel
 
@@ -83,6 +83,8 @@ def put_line(lines: Rows, count: int, kind: int, width: int, text: Bytes, positi
         if last.width == width and last.filler == filler and last.kind == kind:
             last.count += 1
             return count, position
+    if count == len(lines):
+        raise RoomError("there are too many lines")
     row = lines[count]
     row.kind, row.width, row.filler, row.count = kind, width, filler, 1
     return count + 1, position

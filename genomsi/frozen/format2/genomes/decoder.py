@@ -37,7 +37,7 @@ class GenomeDecoder:
         if number not in self._blocks:
             block = self._reader.samples.block_numbered(number)
             if self._reader.samples[block.sample].kind != Kind.GENOME:
-                raise ArchiveError("a genome draws on reads")
+                raise ArchiveError("a genome draws on a sample of another kind")
             self._blocks[number] = block
         return self._blocks[number]
 

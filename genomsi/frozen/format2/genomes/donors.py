@@ -12,6 +12,7 @@ import numpy as np
 from genomsi.arrays import Bytes, Row, Rows, int_fields
 from genomsi.frozen.common.sequence.script import EDIT, SEGMENT, Script, order_key
 from genomsi.jit.addresses import array_reader
+from genomsi.jit.bits import multiply_add, scramble
 from genomsi.jit.kernels import helper, inlined
 
 _FIELDS = ("segments", "segment_count", "edits", "edit_count", "ages")
@@ -57,8 +58,8 @@ def same_edit(first: Row, second: Row) -> bool:
 
 @inlined
 def edit_hash(edit: Row, kind: int) -> int:
-    factor = 0x9E3779B97F4A7C15 - (1 << 64)
-    return (((2 * edit.position + kind) * 256 + edit.length) * factor + edit.low * 5 + edit.high * 3) * factor
+    place = scramble((2 * edit.position + kind) * 256 + edit.length)
+    return scramble(multiply_add(edit.high, 3, multiply_add(edit.low, 5, place)))
 
 
 @helper

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Rows, copied, offsets_of
-from genomsi.frozen.common.edits.model import new_weights, start_model
+from genomsi.frozen.common.edits.model import new_weights
 from genomsi.frozen.common.edits.walk import decode_edits, encode_edits
 from genomsi.frozen.common.genomes.known import NO_HINTS, decode_against_panel, encode_against_panel
 from genomsi.frozen.common.genomes.panel import Panel, empty_panel
@@ -88,7 +88,7 @@ def encode_script(own: Donor, stretches: Rows, context: EditContext) -> tuple[St
     if context.relatives.sharing == Sharing.CLOSE_MOSAIC:
         edits = encode_scattered(new, context.sources, weights.scattered, weights.edits)
     else:
-        edits = encode_edits(new, context.sources, NO_HINTS, start_model(weights.edits))
+        edits = encode_edits(new, context.sources, NO_HINTS, weights.edits)
     inherited = script.edits.take(np.flatnonzero(ages))
     mosaic, ages = encode_mosaic(new, inherited, stretches, context.donors, context.guide, weights.mosaic)
     return {Stream.EDITS: edits, Stream.MOSAIC: mosaic}, Donor(script, ages)
@@ -108,5 +108,5 @@ def decode_script(streams: Streams, segments: Rows, context: EditContext) -> Don
     if context.relatives.sharing == Sharing.CLOSE_MOSAIC:
         new = decode_scattered(streams[Stream.EDITS], segments, context.sources, weights.scattered, weights.edits)
     else:
-        new = decode_edits(streams[Stream.EDITS], segments, context.sources, NO_HINTS, start_model(weights.edits))
+        new = decode_edits(streams[Stream.EDITS], segments, context.sources, NO_HINTS, weights.edits)
     return decode_mosaic(streams[Stream.MOSAIC], new, context.donors, context.guide, weights.mosaic)

@@ -8,8 +8,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, scratch
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, scratch, sparingly
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_bit, code_bit_inline, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_symbol
 from genomsi.frozen.common.coding.range_coder import Coder, code_uniform, decoder, encoder, finish
@@ -70,7 +70,7 @@ class _Edits(NamedTuple):
 def _put(edits: _Edits, edit: Row, age: int) -> None:
     index = edits.state.out
     if index == len(edits.out):
-        raise ArchiveError("there are too many edits")
+        raise RoomError("there are too many edits")
     out = edits.out[np.uint64(index)]
     out.position, out.length, out.low, out.high = edit.position, edit.length, edit.low, edit.high
     edits.ages[np.uint64(index)], edits.state.out = age, index + 1
@@ -239,9 +239,16 @@ def new_mosaic_weights() -> Rows:
 
 
 def _run(
-    coder: Coder, weights: Rows, new: Script, relatives: Sequence[Donor], guide: int, wanted: Rows, stretches: Rows
+    coder: Coder,
+    weights: Rows,
+    new: Script,
+    relatives: Sequence[Donor],
+    guide: int,
+    wanted: Rows,
+    stretches: Rows,
+    room: int,
 ) -> Donor:
-    segments, room = copied(new.segments), int(new.segments["length"].sum())
+    segments = copied(new.segments)
     out, ages = scratch((room, EDIT), (room, np.uint8))
     own = Donor(Script(segments, out), ages)
     state = np.zeros(1, _STATE)
@@ -258,9 +265,12 @@ def encode_mosaic(
     """Also returns the ages of all edits, as the decoder will have them."""
     offered = max([len(inherited) + len(new.edits), *(len(each.ages) for each in relatives)])  # in one stretch
     coder = encoder(64 * (len(stretches) + len(new.segments)) + min(6 * offered * len(stretches), 1 << 28))
-    donor = _run(coder, weights, new, relatives, guide, inherited, stretches)
+    donor = _run(coder, weights, new, relatives, guide, inherited, stretches, len(inherited) + len(new.edits))
     return finish(coder), donor.ages
 
 
 def decode_mosaic(data: bytes, new: Script, relatives: Sequence[Donor], guide: int, weights: Rows) -> Donor:
-    return _run(decoder(data), weights, new, relatives, guide, new.edits[:0], _NO_STRETCH[:0])
+    def fill(rows: int) -> Donor:
+        return _run(decoder(data), weights, new, relatives, guide, new.edits[:0], _NO_STRETCH[:0], rows)
+
+    return sparingly(fill, new.segments["length"].sum(), weights)

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, int_fields, scratch
+from genomsi.arrays import Ints, Row, Rows, int_fields, scratch, sparingly
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
@@ -27,11 +27,10 @@ from genomsi.frozen.common.edits.segments import (
     pass_segment,
 )
 from genomsi.frozen.common.sequence.script import BLANK, NOVEL, POOL, SEGMENT, SegmentRows
-from genomsi.jit.bits import bit_length, greatest, least, shift_right
+from genomsi.jit.bits import bit_length, greatest, least, scramble, shift_right
 from genomsi.jit.kernels import helper, kernel
 
 _NEXT, _SAME, _ANY, _NONE = range(4)
-_HASH = 0x9E3779B97F4A7C15 - (1 << 64)
 _UNFIT = 1 << 20
 
 _layout = Layout()
@@ -81,8 +80,8 @@ def _following(templates: _Templates, count: int) -> int:
 @helper
 def _hashed(templates: _Templates, segment: Row, edges: int) -> int:
     """A place for the segment's start, its stop, or both."""
-    key = (segment.start * (edges & 1) * _HASH + (segment.start + segment.span) * (edges & 2)) * _HASH
-    return shift_right((key + least(segment.kind, POOL)) * _HASH, 24) & len(templates.by_edges) - 1
+    key = scramble(segment.start * (edges & 1), (segment.start + segment.span) * (edges & 2))
+    return shift_right(scramble(scramble(key, least(segment.kind, POOL))), 24) & len(templates.by_edges) - 1
 
 
 @helper
@@ -203,5 +202,9 @@ def encode_path(segments: Rows, guide: Rows | None, lengths: Ints, bounds: Bound
 def decode_path(data: bytes, guide: Rows | None, lengths: Ints, bounds: Bounds, weights: tuple[Rows, Rows]) -> Rows:
     if guide is None:
         return decode_segments(data, lengths, NO_INTS, bounds, weights[0])
-    (segments,) = scratch((most_items(data, lengths.sum()), SEGMENT))
-    return segments[: _run(decoder(data), segments, guide, lengths, bounds, weights, NO_INTS)].copy()
+
+    def fill(rows: int) -> Rows:
+        (segments,) = scratch((rows, SEGMENT))
+        return segments[: _run(decoder(data), segments, guide, lengths, bounds, weights, NO_INTS)].copy()
+
+    return sparingly(fill, most_items(data, lengths.sum()), *weights)

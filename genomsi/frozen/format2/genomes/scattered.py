@@ -3,14 +3,14 @@
 Implements "Scattered edits" in docs/format-genomes.md.
 """
 
-from genomsi.arrays import Row, Rows, copied
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Row, Rows
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number
-from genomsi.frozen.common.coding.range_coder import Coder, decoder, encoder, finish
+from genomsi.frozen.common.coding.range_coder import Coder, encoder, finish
 from genomsi.frozen.common.edits.hazards import INDEL, SUBSTITUTION
 from genomsi.frozen.common.edits.model import WINDOW
-from genomsi.frozen.common.edits.walk import with_room_for_edits
+from genomsi.frozen.common.edits.walk import decoded_script
 from genomsi.frozen.common.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.frozen.format2.genomes.gaps import code_gap
 from genomsi.frozen.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
@@ -43,7 +43,7 @@ def _code(coder: Coder, weights: WeightRows, lone: LoneEdits, script: Script, so
     for segment in segments:
         later += _windows(segment, segment.start)
     if count > len(edits):
-        raise ArchiveError("there are too many edits")
+        raise RoomError("there are too many edits")
     number, position, left, is_near, kind = -1, 0, 0, False, SUBSTITUTION
     for index in range(count):
         edit, gap, holder, start = edits[index], 0, number, position
@@ -92,6 +92,7 @@ def encode_scattered(script: Script, sources: Sources, weights: Rows, edit_weigh
 
 
 def decode_scattered(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = with_room_for_edits(segments, data)
-    count = _code(decoder(data), weights, lone_edits(edit_weights), script, sources)
-    return Script(script.segments, copied(script.edits[:count]))
+    def code(coder: Coder, script: Script) -> int:
+        return _code(coder, weights, lone_edits(edit_weights), script, sources)
+
+    return decoded_script(data, segments, code, weights, edit_weights)

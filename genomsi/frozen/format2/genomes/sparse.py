@@ -11,8 +11,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Ints, Row, Rows, int_fields
+from genomsi.errors import RoomError
 from genomsi.frozen.common.coding.logistic import (
     Layout,
     WeightRows,
@@ -28,14 +28,13 @@ from genomsi.frozen.common.coding.range_coder import (
     PROBABILITY_BITS,
     Coder,
     code_flag,
-    decoder,
     encoder,
     finish,
     quiet_floor,
     span_after_zero,
 )
 from genomsi.frozen.common.edits.hazards import INDEL, SUBSTITUTION
-from genomsi.frozen.common.edits.walk import with_room_for_edits
+from genomsi.frozen.common.edits.walk import decoded_script
 from genomsi.frozen.common.sequence.planes import WORD, Planes
 from genomsi.frozen.common.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.frozen.format2.genomes.words import (
@@ -210,7 +209,7 @@ def _code_segment(
             _see(words, state, source, start)
             start, end = _halve(coder, weights, words.features, position, start, end, kind, found)
         if index == len(edits) or end > stop:
-            raise ArchiveError("there are too many edits")
+            raise RoomError("there are too many edits")
         following = code_edit_within(coder, lone, source, start, end - start, start - position, kind, edits[index])
         pace = bit_length(edits[index].position - position) << _PACE_SHIFT
         state.recent += pace - state.recent >> 2
@@ -266,5 +265,7 @@ def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights:
 
 
 def decode_sparse(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = with_room_for_edits(segments, data)
-    return Script(script.segments, copied(script.edits[: _run(decoder(data), script, sources, weights, edit_weights)]))
+    def code(coder: Coder, script: Script) -> int:
+        return _run(coder, script, sources, weights, edit_weights)
+
+    return decoded_script(data, segments, code, weights, edit_weights)

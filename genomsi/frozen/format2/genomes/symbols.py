@@ -10,8 +10,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of, scratch, sparingly
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.block_streams import NO_SYMBOLS
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_bit, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_signed
@@ -69,8 +69,10 @@ class _Runs(NamedTuple):
 @helper
 def _emit(runs: _Runs, start: int, length: int, symbol: int) -> None:
     state = runs.state
-    if start < state.free or length < 1 or state.out == len(runs.out):
+    if start < state.free or length < 1:
         raise ArchiveError("runs of symbols overlap")
+    if state.out == len(runs.out):
+        raise RoomError("there are too many runs of symbols")
     run = runs.out[state.out]
     run.start, run.length, run.symbol = start, length, symbol
     state.out, state.free = state.out + 1, start + length
@@ -212,10 +214,10 @@ def new_symbol_weights() -> SymbolWeights:
 
 
 def _run(
-    coder: Coder, weights: Rows, given: Rows, frame: int, script: Script, lengths: Ints, known: Catalogue
+    coder: Coder, weights: Rows, given: Rows, frame: int, script: Script, lengths: Ints, known: Catalogue, room: int
 ) -> tuple[Rows, Rows, Catalogue]:
     """Returns all runs, the lone ones, and the catalogue that they leave."""
-    entries, out = scratch((_MOST_ENTRIES, _ENTRY), (lengths.sum(), SYMBOL_RUN))
+    entries, out = scratch((_MOST_ENTRIES, _ENTRY), (room, SYMBOL_RUN))
     state, is_lone = np.zeros(1, _STATE)[0], np.zeros(len(given), np.uint8)
     if known.frame == frame:
         entries[: len(known.entries)], state["entries"] = known.entries, len(known.entries)
@@ -235,7 +237,7 @@ def encode_symbol_stream(
         offers = _MOST_ENTRIES * (len(lengths) + len(script.segments))
         coder = encoder(64 * len(symbols) + min(4 * offers, _MOST_BYTES_OF_REFUSALS))
         if frame != _ALONE:
-            _, lone, catalogue = _run(coder, weights.catalogued, symbols, frame, script, lengths, known)
+            _, lone, catalogue = _run(coder, weights.catalogued, symbols, frame, script, lengths, known, len(symbols))
         apart = encode_runs(lone, bases, weights.lone)
         options.append((varint(frame and 3 * len(apart) + frame) + apart + finish(coder), catalogue, weights))
     # A catalogue is begun even where it does not pay yet, if that costs next to nothing.
@@ -252,8 +254,11 @@ def decode_symbol_stream(
     if frame == _ALONE:
         return decode_runs(data[fields.position :], bases, weights.lone), known, weights
     lone = decode_runs(fields.take(size), bases, weights.lone)
-    coder = decoder(data[fields.position :])
-    symbols, _, catalogue = _run(coder, weights.catalogued, lone, frame, script, lengths, known)
+
+    def fill(rows: int) -> tuple[Rows, Rows, Catalogue]:
+        return _run(decoder(data[fields.position :]), weights.catalogued, lone, frame, script, lengths, known, rows)
+
+    symbols, _, catalogue = sparingly(fill, bases, weights.catalogued)
     if len(symbols) and symbols[-1]["start"] + symbols[-1]["length"] > bases:
         raise ArchiveError("a symbol lies outside its block")
     return symbols, catalogue, weights

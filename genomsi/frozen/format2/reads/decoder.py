@@ -11,7 +11,7 @@ from genomsi.decode.interface import Decoded, Reading
 from genomsi.decode.scripted import NO_QUALITIES, Scripted
 from genomsi.frozen.common.block_streams import decode_slot, decode_symbol_runs
 from genomsi.frozen.common.edits.hints import quality_hints
-from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights, start_model
+from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights
 from genomsi.frozen.common.edits.walk import decode_edits
 from genomsi.frozen.common.sequence.planes import new_planes
 from genomsi.frozen.common.sequence.script import Sources
@@ -63,7 +63,7 @@ class ReadDecoder(Outlines):
         if streams[Stream.SPARSE_EDITS]:
             script = decode_sparse(streams[Stream.SPARSE_EDITS], segments, sources, sparse_weights, edit_weights)
         else:
-            script = decode_edits(streams[Stream.EDITS], segments, sources, NO_HINTS, start_model(edit_weights))
+            script = decode_edits(streams[Stream.EDITS], segments, sources, NO_HINTS, edit_weights)
         symbols = decode_symbol_runs(streams, bases)
         block = Scripted(
             key, head.outline(), script, NO_QUALITIES, self._reading, streams, lambda: sources.pool, symbols

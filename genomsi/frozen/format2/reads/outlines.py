@@ -13,7 +13,7 @@ from genomsi.arrays import Ints, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.edits.segments import Bounds, decode_segments, record_exits
 from genomsi.frozen.common.text.block import Outline
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import BODY_PART, OUTLINE_PART, Stream, Streams
 from genomsi.frozen.format2.reads.layout import decode_read_layout
@@ -57,7 +57,7 @@ class Outlines:
         samples, chain = self._reader.samples, [block.sample]
         while (mate := samples[chain[-1]].mate) is not None and len(chain) <= LONGEST_CHAIN + 1:
             chain.append(mate)
-        is_reads = 1 < len(chain) <= LONGEST_CHAIN + 1 and samples[chain[1]].kind != Kind.GENOME
+        is_reads = 1 < len(chain) <= LONGEST_CHAIN + 1 and samples[chain[1]].kind.is_reads
         if not is_reads or number >= len(samples[chain[1]].blocks):
             raise ArchiveError(f"sample {samples[block.sample].name!r} has an impossible mate")
         return BlockId(chain[1], number)

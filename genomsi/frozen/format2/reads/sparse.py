@@ -3,14 +3,14 @@
 Implements "Sparse edits" in docs/format-reads.md.
 """
 
-from genomsi.arrays import Row, Rows, copied
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Row, Rows
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_symbol
-from genomsi.frozen.common.coding.range_coder import Coder, code_uniform, decoder, encoder, finish
+from genomsi.frozen.common.coding.range_coder import Coder, code_uniform, encoder, finish
 from genomsi.frozen.common.edits.hazards import INDEL, SUBSTITUTION
 from genomsi.frozen.common.edits.model import MOST_POSITIONS
-from genomsi.frozen.common.edits.walk import with_room_for_edits
+from genomsi.frozen.common.edits.walk import decoded_script
 from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.script import POOL, REFERENCE, Script, Sources
 from genomsi.frozen.format2.lone_edit import LoneEdits, code_edit_within, lone_edits
@@ -84,7 +84,7 @@ def _code(coder: Coder, weights: WeightRows, lone: LoneEdits, script: Script, so
             segment.first_edit, segment.edit_stop = total, total + count
         total += count
         if total > len(script.edits):
-            raise ArchiveError("there are too many edits")
+            raise RoomError("there are too many edits")
         if count:
             source = sources.reference if segment.kind == REFERENCE else sources.pool
             _code_edits(coder, weights, lone, segment, script.edits, source)
@@ -112,6 +112,7 @@ def encode_sparse(script: Script, sources: Sources, weights: Rows, edit_weights:
 
 
 def decode_sparse(data: bytes, segments: Rows, sources: Sources, weights: Rows, edit_weights: Rows) -> Script:
-    script = with_room_for_edits(segments, data)
-    count = _code(decoder(data), weights, lone_edits(edit_weights), script, sources)
-    return Script(script.segments, copied(script.edits[:count]))
+    def code(coder: Coder, script: Script) -> int:
+        return _code(coder, weights, lone_edits(edit_weights), script, sources)
+
+    return decoded_script(data, segments, code, weights, edit_weights)

@@ -5,8 +5,8 @@ Implements "Operations" in docs/format3-genomes.md.
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, copied, scratch
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Ints, Row, Rows, copied, scratch, sparingly
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_number_in, code_signed, code_symbol
 from genomsi.frozen.common.coding.range_coder import (
@@ -280,7 +280,7 @@ def _code(coder: Coder, cursor: Cursor, operations: OperationRows, pieces: int, 
     state, weights, encoding, count = cursor.state, cursor.model.weights, not coder.state.decoding, 0
     while state.pieces < pieces:
         if count == len(operations):
-            raise ArchiveError("there are too many operations")
+            raise RoomError("there are too many operations")
         operation, has_source = operations[count], state.source >= 0
         kind, way = operation.kind if encoding else 0, 0
         if encoding and kind == SUBSTITUTE:
@@ -353,7 +353,9 @@ def encode_operations(
 def decode_operations(
     data: bytes, shape: Shape, history: History[Liftover], model: Model
 ) -> tuple[Rows, Liftover, Model]:
-    most = most_items(data, 3 * shape.bases + shape.pieces)
-    operations, *room = scratch((most, OPERATION), *_room(shape, most))
-    count, liftover, model = _run(decoder(data), operations, room, shape, history, model)
-    return copied(operations[:count]), liftover, model
+    def fill(rows: int) -> tuple[Rows, Liftover, Model]:
+        operations, *room = scratch((rows, OPERATION), *_room(shape, rows))
+        count, liftover, trained = _run(decoder(data), operations, room, shape, history, model)
+        return copied(operations[:count]), liftover, trained
+
+    return sparingly(fill, most_items(data, 3 * shape.bases + shape.pieces))

@@ -13,7 +13,7 @@ from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS, decode_slot
 from genomsi.frozen.common.coding.range_coder import decoder, encoder, finish
 from genomsi.frozen.common.sequence.planes import WORD, Planes, new_planes, words_for
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.container.fields import FieldReader, string, varint
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import Stream, Streams
@@ -53,7 +53,7 @@ def read_link(fields: FieldReader, reader: ArchiveReader, latest: BlockId) -> Li
         return Link()
     carrier = BlockId(latest.sample - fields.varint(latest.sample), fields.varint())
     sample = reader.samples[carrier.sample]
-    if carrier > latest or sample.kind == Kind.GENOME or carrier.block >= len(sample.blocks):
+    if carrier > latest or not sample.kind.is_reads or carrier.block >= len(sample.blocks):
         raise ArchiveError("a block of reads names an impossible consensus")
     return Link(carrier, GUARD + size)
 

@@ -7,8 +7,8 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch
-from genomsi.errors import ArchiveError
+from genomsi.arrays import Ints, Row, Rows, copied, int_fields, scratch, sparingly
+from genomsi.errors import ArchiveError, RoomError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_bit, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_signed, code_symbol
 from genomsi.frozen.common.coding.range_coder import Coder, decoder, encoder, finish, most_items
@@ -134,7 +134,7 @@ def _code(coder: Coder, model: _Model, stretches: StretchRows, lengths: Ints, ma
         way = _WAYS
         while offset < lengths[record]:
             if count == len(stretches):
-                raise ArchiveError("there are too many stretches")
+                raise RoomError("there are too many stretches")
             stretch = stretches[count]
             by_mate = _WAY_BY_MATE + 8 * (2 * (5 * rank + ((mate & 3) + 1 if mate else 0)) + (record & 1))
             way = code_symbol(coder, model.weights, _WAY + 8 * (way * _RANKS + rank), by_mate, 3, stretch.way)
@@ -168,9 +168,13 @@ def encode_stretches(stretches: Rows, lengths: Ints, mates: Ints, limits: Limits
 
 def decode_stretches(data: bytes, lengths: Ints, mates: Ints, limits: Limits) -> tuple[Rows, Ints]:
     """The stretches, and the anchor of each record."""
-    (room,), anchors = scratch((most_items(data, lengths.sum()), STRETCH)), np.empty_like(lengths)
-    count = _code(decoder(data), _Model(_layout.weights(), new_tallies(), limits), room, lengths, mates, anchors)
-    return copied(room[:count]), anchors
+
+    def fill(rows: int) -> tuple[Rows, Ints]:
+        (room,), anchors = scratch((rows, STRETCH)), np.empty_like(lengths)
+        count = _code(decoder(data), _Model(_layout.weights(), new_tallies(), limits), room, lengths, mates, anchors)
+        return copied(room[:count]), anchors
+
+    return sparingly(fill, most_items(data, lengths.sum()))
 
 
 def as_segments(stretches: Rows) -> Rows:

@@ -1,0 +1,38 @@
+"""A decoded block's alignment to the reference, which not every block is stored with."""
+
+from genomsi.decode.interface import DecodedBlock
+from genomsi.decode.scripted import Scripted
+from genomsi.encode.afresh import aligned_afresh
+from genomsi.encode.copies.trial import LARGEST_REFERENCE
+from genomsi.encode.steps import align_to_reference
+from genomsi.frozen.common.sequence.residues import Packed, pack, unpack
+from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, reference_only
+from genomsi.reference.loaded import LoadedReference
+from genomsi.runtime.workers import Workers
+
+_MOST_OVERLOOKED = 0.01  # of a block's bases
+
+
+def _bases_in(script: Script, kind: int) -> int:
+    return int(script.segments["length"][script.segments["kind"] == kind].sum())
+
+
+def _packed(block: DecodedBlock) -> Packed:
+    return pack(unpack(block.planes(), block.marks(uppercase=True), 0, int(block.outline.lengths.sum())))
+
+
+def stored_alignment(block: DecodedBlock, reference: LoadedReference) -> Script | None:
+    """None if it has none, or one that overlooks much: the merge of release 1.0.0 left copied genomes unaligned."""
+    if not isinstance(block, Scripted):
+        return None
+    script, lengths = block.script, block.outline.lengths
+    enough = _bases_in(script, REFERENCE) + _MOST_OVERLOOKED * lengths.sum()
+    if reference.size > LARGEST_REFERENCE or enough >= lengths.sum() - _bases_in(script, BLANK):
+        return script
+    index = reference.seed_index(Workers(1))
+    completed = align_to_reference(reference_only(script, lengths), _packed(block), reference, index)
+    return script if _bases_in(completed, REFERENCE) <= enough else None
+
+
+def alignment_of(block: DecodedBlock, reference: LoadedReference) -> Script:
+    return stored_alignment(block, reference) or aligned_afresh(_packed(block), block.outline.lengths, reference)
