@@ -90,19 +90,19 @@ OPTIONAL_REFERENCE = {
     "genomsi.biopython": ("write", "index", "parse"),
 }
 ADDED_FLAGS = {
-    "compress": "--name --name-by --kind --embed-reference --fast --best",
+    "compress": "--name --name-by --kind --embed-reference --fast --best --show-skipped",
     "merge": "--embed-reference --fast --best",
     "extract-reference": "archive -o/--output -t/--threads -f/--force",
     "remove": "archive samples -r/--reference -t/--threads",
     "rename": "archive old new",
-    "append": "--name --name-by --kind --fast --best",
+    "append": "--name --name-by --kind --fast --best --show-skipped",
     "variants": "--by-record",
     "warm-up": "--portable -t/--threads",
     "workflow": "",
     "info": "--all",
     "get": "--all-samples --strand -i/--reverse-complement",
     "decompress": "--records --interleave --compress-level",
-    "verify": "more --against --checksums",
+    "verify": "more --against --checksums --show-skipped",
 }
 
 

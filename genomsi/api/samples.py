@@ -7,10 +7,9 @@ from functools import partial
 from typing import Literal, TypeAlias
 
 from genomsi.errors import InputError, counted
-from genomsi.fastx.bundles import Member, Skipped
+from genomsi.fastx.bundles import Member
 from genomsi.fastx.inputs import TextInput, label_of, restored_name, stored_size
-from genomsi.fastx.pipes import Pipes
-from genomsi.fastx.sources import Source, sources_of, text_of, warn_of_reading
+from genomsi.fastx.sources import Inputs, Source, text_of
 from genomsi.frozen.container.entries import Kind, is_plain_file_name, sample_name
 from genomsi.pipeline.kinds import guess_kind
 from genomsi.pipeline.writing import NewSample
@@ -19,6 +18,7 @@ NameBy: TypeAlias = Literal["file", "folder"]
 KindName: TypeAlias = Literal["genome", "reads"]
 
 _LONGEST_FILE_NAME = 255  # in bytes, on the usual file systems
+_BY_LIST = "give the files one by one, on NAME<tab>PATH lines of a --list"
 
 
 class _Names:
@@ -80,10 +80,9 @@ def _file_name(own: str, name: str | None, origin: str, is_fastq: bool = False) 
     return name + suffix
 
 
-def _one_name_for_many(path: str) -> InputError:
-    return InputError(
-        f"{label_of(path)} holds several samples, so it cannot take one name; leave it out, or use --name-by folder"
-    )
+def _one_name_for_many(path: str, is_packed: bool) -> InputError:
+    advice = f"leave the name out, or {'unpack it and ' * is_packed}{_BY_LIST}"
+    return InputError(f"{label_of(path)} holds several samples, so it cannot take one name; {advice}")
 
 
 class SampleFiles(contextlib.ExitStack):
@@ -94,22 +93,23 @@ class SampleFiles(contextlib.ExitStack):
     ) -> None:
         """Look at every file first, so that a mistake in the last does not show after hours of work."""
         super().__init__()
-        self._kind, self._name_by, self._skipped = partial(kind_of, wanted=kind), name_by, Skipped()
+        self._kind, self._name_by = partial(kind_of, wanted=kind), name_by
         self._is_guessed, self._are_reads = kind is None, kind == "reads"
         given = [None] * len(paths) if names is None else [names] if isinstance(names, str) else list(names)
         if len(given) != len(paths):
             raise InputError(f"got {counted(len(given), 'name')} for {counted(len(paths), 'sample')}; give one each")
         if name_by not in ("file", "folder"):
             raise InputError(f"name_by must be 'file' or 'folder', not {name_by!r}")
-        pipes = self.enter_context(Pipes(paths))
+        self._inputs = self.enter_context(Inputs(paths))
         self._sources: list[tuple[Source, str | None]] = []
-        for path, name in zip(paths, given, strict=True):
-            sources = sources_of(path, pipes, self._skipped, self)
+        for path, name, sources in zip(paths, given, self._inputs.by_path, strict=True):
             if name is not None and len(sources) > 1:
-                raise _one_name_for_many(path)
+                raise _one_name_for_many(path, is_packed=False)
             self._sources += [(source, name) for source in sources]
         for source, _ in self._sources:
             source.glance(None if kind is None else self._kind)
+        self._has_folders = any(source.is_in_folder for source, _ in self._sources)
+        self._has_packed = any(not (source.is_sequence_file or source.is_pipe) for source, _ in self._sources)
         self.require_distinct_from([])
 
     def _own_file_name(self, source: Source, name: str | None, is_fastq: bool = False) -> str:
@@ -124,14 +124,16 @@ class SampleFiles(contextlib.ExitStack):
         return file_name
 
     def _advice(self, name: str | None, is_member: bool) -> str:
-        by_hand = "unpack them and list them with names (--list)" if is_member else "give each its own --name"
+        """It never leads back to what was tried before, nor to a --name for a bundle of many samples."""
         if name is not None:
-            return "; give each its own --name"
+            return "; give each a different name"
+        if is_member or self._has_packed:
+            by_hand = f"unpack any tar or zip and {_BY_LIST}"
+        else:
+            by_hand = _BY_LIST if self._has_folders else "give each its own --name"
         if self._name_by == "folder":
-            return f"; --name-by folder needs one sample to each folder name, so leave it out, or {by_hand}"
-        if is_member:
-            return f"; tell them apart with --name-by folder, or {by_hand}"
-        return "; tell them apart with --name or --name-by folder"
+            return f"; --name-by folder needs one sample to each folder name, so {by_hand}"
+        return f"; if each sample has a folder of its own, use --name-by folder, and otherwise {by_hand}"
 
     def require_distinct_from(self, stored: list[tuple[str, str]]) -> None:
         """The members of tars and zips, and what pipes bring, are tested later as they come."""
@@ -173,7 +175,7 @@ class SampleFiles(contextlib.ExitStack):
     def _streamed(self, source: Source, name: str | None, names: _Names) -> Iterator[NewSample]:
         for count, each in enumerate(self.enter_context(contextlib.closing(source.read())), 1):
             if name is not None and count > 1:
-                raise _one_name_for_many(source.path)
+                raise _one_name_for_many(source.path, is_packed=True)
             if isinstance(each, Member):
                 file_name, text = self._member_file_name(each, name), each.text
             else:
@@ -196,8 +198,7 @@ class SampleFiles(contextlib.ExitStack):
                 yield from self._streamed(source, name, names)
         if len(names) == len(self._stored):
             raise InputError(f"{self._sources[0][0].label} holds no FASTA or FASTQ file, nor does any other input")
-        warn_of_reading((source for source, _ in self._sources), self._skipped)
+        self._inputs.warn()
 
     def require_unchanged(self) -> None:
-        for source, _ in self._sources:
-            source.require_unchanged()
+        self._inputs.require_unchanged()

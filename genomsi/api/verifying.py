@@ -1,22 +1,22 @@
 """Making sure of an archive before its originals are deleted."""
 
 import collections
-import contextlib
 import os
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+import xxhash
+
 from genomsi.api.reference import Reference, path_of, reference_for
 from genomsi.api.selection import as_saved
 from genomsi.archive.opening import ArchiveLike, archive_path, open_archive
-from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.errors import InputError, counted
-from genomsi.fastx.bundles import Member, Skipped
+from genomsi.fastx.bundles import Member
 from genomsi.fastx.inputs import PathLike, require_one_pipe, restored_name
 from genomsi.fastx.notes import warn_of
-from genomsi.fastx.pipes import Pipes
-from genomsi.fastx.sources import Source, sources_of, text_of, warn_of_reading
+from genomsi.fastx.skipping import SampleLink
+from genomsi.fastx.sources import Inputs, Source, text_of
 from genomsi.frozen.container.entries import Encoding, sample_name
 from genomsi.pipeline.checking import read_whole_index, require_intact, verify_samples
 from genomsi.pipeline.decoder import Decoder
@@ -33,7 +33,7 @@ class _Original(NamedTuple):
     label: str
     name: str
     folder: str
-    content: _Content
+    content: _Content | None  # unknown for a link that cannot be followed
 
 
 class Verdict(NamedTuple):
@@ -57,12 +57,32 @@ def _originals(sources: list[Source], workers: Workers, meter: Meter) -> Iterato
             yield _Original(text.label, sample_name(file_name), folder, content)
 
 
-def _require_stored(originals: list[_Original], reader: ArchiveReader) -> None:
+def _linked(links: list[SampleLink], files: list[_Original]) -> list[_Original]:
+    contents: dict[str | None, _Content | None] = {each.label: each.content for each in files}
+    return [
+        _Original(link.label, sample_name(link.file_name), link.folder, contents.get(link.same_as)) for link in links
+    ]
+
+
+def _stored_contents(decoder: Decoder, originals: list[_Original]) -> dict[str, _Content]:
+    """Samples in a shared block carry the digest of all of it, so any that may equal an original is decoded again."""
+    samples, sizes = decoder.reader.samples, {each.content[0] for each in originals if each.content}
+    stored = {sample.name: (sample.size, sample.digest, sample.encoding) for sample in samples}
+    sharing = [number for number, sample in enumerate(samples) if sample.share and sample.size in sizes]
+    for number, blocks in decoder.texts(sharing):
+        sample, digest = samples[number], xxhash.xxh3_64()
+        for _, text in blocks:
+            digest.update(text.data)
+        stored[sample.name] = sample.size, digest.intdigest(), sample.encoding
+    return stored
+
+
+def _require_stored(originals: list[_Original], stored: dict[str, _Content], label: str) -> None:
     """A file is the sample named after it or its folder. Failing that, it may be one that was given another name."""
-    stored = {sample.name: (sample.size, sample.digest, sample.encoding) for sample in reader.samples}
     claimed, others = set[str](), list[_Original]()
     for each in originals:
-        if name := next((name for name in (each.name, each.folder) if stored.get(name) == each.content), None):
+        names = (name for name in (each.name, each.folder) if name in stored and stored[name] == each.content)
+        if name := next(names, None):
             claimed.add(name)
         else:
             others.append(each)
@@ -72,7 +92,9 @@ def _require_stored(originals: list[_Original], reader: ArchiveReader) -> None:
             unclaimed[stored[name]].append(name)
     problems, renamed = [], []
     for each in others:
-        if each.name in stored and each.name not in claimed:
+        if each.content is None:
+            problems.append(f"{each.label} is a link or the like, with no text to compare")
+        elif each.name in stored and each.name not in claimed:
             problems.append(f"{each.label} differs from sample {each.name!r}")
         elif unclaimed[each.content]:
             renamed.append(f"{each.label} is stored under another name, as sample {unclaimed[each.content].pop(0)!r}")
@@ -84,7 +106,7 @@ def _require_stored(originals: list[_Original], reader: ArchiveReader) -> None:
     if problems:
         more = [f"and {len(problems) - _MOST_NAMED:,} more"] * (len(problems) > _MOST_NAMED)
         raise InputError(
-            f"{reader.label} cannot restore {len(problems):,} of {counted(len(originals), 'file')}, which must be "
+            f"{label} cannot restore {len(problems):,} of {counted(len(originals), 'file')}, which must be "
             f"kept or stored again: {'; '.join(problems[:_MOST_NAMED] + more)}"
         )
 
@@ -116,10 +138,8 @@ def examine(
     if against is not None and not paths:  # as from a pattern that matched nothing
         raise InputError("give one or more files to compare the archive with")
     require_one_pipe(archive_path(archive), path_of(reference), *paths)
-    with contextlib.ExitStack() as stack, open_archive(archive) as reader, Workers(threads) as workers:
-        pipes, skipped = stack.enter_context(Pipes(paths)), Skipped()
-        sources = [source for path in paths for source in sources_of(path, pipes, skipped, stack)]
-        for source in sources:
+    with open_archive(archive) as reader, Inputs(paths, follows_links=True) as inputs, Workers(threads) as workers:
+        for source in inputs.sources:
             source.glance()
         decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
         read_whole_index(reader)
@@ -128,11 +148,13 @@ def examine(
             checksums = _checksums(decoder, algorithm, meter)
         else:
             verify_samples(decoder, range(len(reader.samples)), meter)
-        originals = list(_originals(sources, workers, Meter(progress, "comparing", None)))
-        warn_of_reading(sources, skipped)
+        originals = list(_originals(inputs.sources, workers, Meter(progress, "comparing", None)))
+        originals += _linked(inputs.skipped.sample_links, originals)
+        inputs.warn()
         if paths and not originals:
             raise InputError(f"{paths[0]} holds no FASTA or FASTQ file to compare the archive with")
-        _require_stored(originals, reader)
+        _require_stored(originals, _stored_contents(decoder, originals), reader.label)
+        inputs.require_unchanged()
         return Verdict(summarise(reader), checksums, len(originals))
 
 
@@ -158,7 +180,7 @@ def verify(
 
     Raises:
         ArchiveError: The archive is damaged. The message names the samples that are, and those that are not.
-        InputError: An original differs from its sample, is not in the archive, or cannot be read.
+        InputError: An original differs from its sample, is not in the archive, cannot be read, or changes meanwhile.
         WrongReferenceError: The reference is another one, or cannot be found.
     """
     return examine(archive, reference, threads, progress, against, None).info

@@ -22,6 +22,7 @@ from genomsi.cli.options import (
     reference_option,
     sample_list_option,
     samples_option,
+    skipped_option,
     threads_option,
     uppercase_option,
     verify_option,
@@ -88,6 +89,7 @@ def cli() -> None:
 @name_option
 @name_by_option
 @kind_option
+@skipped_option
 @threads_option
 @force_option
 @verify_option
@@ -112,6 +114,7 @@ def compress(samples: tuple[str, ...], output: str, list_file: str | None, **opt
 @name_option
 @name_by_option
 @kind_option
+@skipped_option
 @threads_option
 @verify_option
 @level_options
@@ -189,6 +192,7 @@ def decompress(
     type=click.Choice(["md5", "sha256"]),
     help="Print those of the restored files, for md5sum -c or sha256sum -c.",
 )
+@skipped_option
 @threads_option
 def verify(archive: str, more: tuple[str, ...], against: tuple[str, ...], **options: Any) -> None:
     """Check that everything can be restored.

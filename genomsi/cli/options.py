@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import collections
+import logging
 import re
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from genomsi.cli.terminal import say
+from genomsi.fastx.skipping import skip_log
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
@@ -69,6 +71,19 @@ archive_output_option = click.option("-o", "--output", required=True, metavar="O
 uppercase_option = click.option("--uppercase", is_flag=True, help="Drop the case; any soft-masking of REF then serves.")
 samples_option = click.option(
     "-s", "--sample", "samples", multiple=True, metavar="NAME", help="Only this sample; may be repeated."
+)
+
+
+def _show_skipped(_context: click.Context, _option: click.Parameter, is_given: bool) -> None:
+    skip_log.setLevel(logging.DEBUG if is_given else logging.NOTSET)
+
+
+skipped_option = click.option(
+    "--show-skipped",
+    is_flag=True,
+    expose_value=False,
+    callback=_show_skipped,
+    help="Name every file that is skipped in a folder, tar or zip.",
 )
 
 

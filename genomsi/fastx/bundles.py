@@ -1,27 +1,28 @@
-"""The sequence files in a bundle: a folder, a tar or a zip. No link is followed, and no tar is unpacked to disk."""
+"""The sequence files in a bundle: a folder, a tar or a zip. No tar is unpacked to disk."""
 
 import contextlib
 import os
 import re
 import stat
-import warnings
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from genomsi.errors import GenomsiWarning, InputError, counted
+from genomsi.errors import InputError
 from genomsi.fastx.chunks import ChunkStream
-from genomsi.fastx.inputs import BundleError, OtherFormatError, TextInput, open_text, restored_name
+from genomsi.fastx.inputs import BundleError, OtherFormatError, TextInput, open_binary, restored_name
+from genomsi.fastx.skipping import SampleLink, Skipped
+from genomsi.fastx.unpacking import Entry
 from genomsi.runtime.scratch import scratch_file
 
 MOST_ENTRIES = 10_000_000  # in one argument, with all that is nested in it
 MOST_FOLDER_DEPTH = 64
 MOST_NESTING = 3  # of tars and zips
+MOST_PATH_CHARACTERS = 4096  # within one of those
 
 _SEQUENCE_SUFFIX = re.compile(r".\.(fa|fas|fasta|fna|ffn|faa|frn|fsa|mfa|afa|fq|fastq)\Z", re.IGNORECASE)
 _BUNDLE_SUFFIX = re.compile(r"(?<=.)\.(zip|tar|tgz|tbz2?|txz|tzst)\Z", re.IGNORECASE)
 _RESIDUE_LINE = re.compile(rb"[A-Za-z*.?~-]+|[\d\s]*[ACGTUNacgtun][ACGTUNacgtun\d\s]*")
 _JUDGED_BYTES = 64 << 10
-_MOST_NAMED = 3
 
 
 class Member(NamedTuple):
@@ -31,29 +32,6 @@ class Member(NamedTuple):
     file_name: str  # less its folders and any compression suffix
     folder: str  # the one that it is in; at the top, the bundle's name less its suffixes
     size: int
-
-
-class Skipped:
-    """What bundles held besides sequence files, for one note."""
-
-    def __init__(self) -> None:
-        self._counts = {"file": 0, "link": 0}
-        self._named: dict[str, list[str]] = {"file": [], "link": []}
-
-    def add(self, what: str, label: str) -> None:
-        self._counts[what] += 1
-        if len(self._named[what]) < _MOST_NAMED:
-            self._named[what].append(label)
-
-    def warn(self) -> None:
-        reasons = {"file": "with no FASTA or FASTQ", "link": "or the like, as those are not followed"}
-        parts = [
-            f"{counted(count, what)} {reasons[what]} ({', '.join(self._named[what])}{', ...' * (count > _MOST_NAMED)})"
-            for what, count in self._counts.items()
-            if count
-        ]
-        if parts:
-            warnings.warn(f"skipped {' and '.join(parts)}", GenomsiWarning, stacklevel=2)
 
 
 def _begins_with_a_record(text: TextInput) -> bool:
@@ -69,19 +47,59 @@ def _begins_with_a_record(text: TextInput) -> bool:
     return not text.is_fastq or is_cut or any(line.startswith(b"+") for line in lines)
 
 
+def _is_named_as(suffix: re.Pattern[str], name: str) -> bool:
+    """On other systems' disks macOS puts a `._` file beside each file, whose suffix it shares."""
+    return not name.startswith("._") and bool(suffix.search(restored_name(f"/{name}")))
+
+
 def _is_named_as_sequence(name: str) -> bool:
     """Such a file is never skipped: whatever is wrong with it is an error, as its original may be deleted."""
-    return bool(_SEQUENCE_SUFFIX.search(restored_name(f"/{name}")))
+    return _is_named_as(_SEQUENCE_SUFFIX, name)
 
 
 def _is_named_as_bundle(name: str) -> bool:
-    """A spreadsheet is a zip too, but not one to look into."""
-    return bool(_BUNDLE_SUFFIX.search(restored_name(f"/{name}")))
+    """Nor is such a file. A spreadsheet is a zip too, but not one to look into."""
+    return _is_named_as(_BUNDLE_SUFFIX, name)
 
 
-def _is_resource_fork(name: str) -> bool:
-    """What macOS puts beside each file on other systems' disks."""
-    return name.startswith("._")
+def _no_bundle(label: str) -> InputError:
+    return InputError(
+        f"{label} is named like a tar or zip but does not begin like one; it may be cut off, a failed download or "
+        "part of a split zip, so fetch it again or move it away"
+    )
+
+
+def refuse_false_bundle(text: TextInput, name: str) -> None:
+    """An empty file passes for FASTA, but under such a name it is what a failed download leaves."""
+    if _is_named_as_bundle(name) and not _begins_with_a_record(text):
+        raise _no_bundle(text.label)
+
+
+def _wanted(stream: Any, label: str, name: str) -> TextInput | BundleError | None:
+    """A file in a bundle as a sequence file or as a tar or zip, or None if it is to be skipped."""
+    try:
+        text = TextInput(stream, label)
+    except OtherFormatError as error:
+        if _is_named_as_sequence(name):
+            raise
+        if not _is_named_as_bundle(name):
+            return None
+        if isinstance(error, BundleError):
+            return error
+        raise _no_bundle(label) from error
+    refuse_false_bundle(text, name)
+    return text if _is_named_as_sequence(name) or _begins_with_a_record(text) else None
+
+
+def _is_wanted_on_disk(path: str, name: str) -> bool:
+    if _is_named_as_sequence(name):
+        return True
+    with open_binary(path) as stream:
+        return _wanted(stream, path, name) is not None
+
+
+def _parts(path: str) -> list[str]:
+    return [part for part in path.split("/") if part not in ("", ".")] or [""]
 
 
 @contextlib.contextmanager
@@ -97,72 +115,75 @@ class Walk:
 
     def __init__(self, label: str, skipped: Skipped) -> None:
         self._label, self._skipped, self._entries = label, skipped, 0
+        self.doubts: list[str] = []  # whether the tars and zips that were read had all that they should
 
     def _count_entry(self) -> None:
         self._entries += 1
         if self._entries > MOST_ENTRIES:
             raise InputError(f"{self._label} has more than {MOST_ENTRIES:,} entries; give it in parts")
 
-    def _is_wanted(self, path: str, name: str) -> bool:
-        if _is_resource_fork(name) or _is_named_as_sequence(name):
-            return not _is_resource_fork(name)
-        try:
-            with open_text(path) as text:
-                return _begins_with_a_record(text)
-        except OtherFormatError as error:
-            return isinstance(error, BundleError) and _is_named_as_bundle(name)
+    def _skip_link(self, label: str, name: str, folder: str, same_as: str | None = None) -> None:
+        self._skipped.add("link", label)
+        if _is_named_as_sequence(name) or _is_named_as_bundle(name):
+            self._skipped.sample_links.append(SampleLink(label, restored_name(f"/{name}"), folder, same_as))
 
-    def files_in(self, folder: str, depth: int = 1) -> Iterator[str]:
-        """The paths of a folder's sequence files, tars and zips, sorted by the bytes of their names."""
+    def files_in(self, folder: str, follows_links: bool, depth: int = 1) -> Iterator[str]:
+        """The paths of a folder's sequence files, tars and zips, sorted by the bytes of their names.
+
+        A link to a folder is never followed. What is removed meanwhile is passed over.
+        """
         if depth > MOST_FOLDER_DEPTH:
             raise InputError(f"{self._label} has folders more than {MOST_FOLDER_DEPTH} deep; give a deeper one itself")
         try:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: os.fsencode(entry.name))
+        except FileNotFoundError:
+            return
         except OSError as error:
             raise InputError(f"{folder}: {error.strerror}") from error
         for entry in entries:
             self._count_entry()
-            if entry.is_dir(follow_symlinks=False):
-                yield from self.files_in(entry.path, depth + 1)
-            elif not entry.is_file(follow_symlinks=False):
-                self._skipped.add("link", entry.path)
-            elif self._is_wanted(entry.path, entry.name):
-                yield entry.path
-            else:
-                self._skipped.add("file", entry.path)
+            try:
+                if entry.is_dir(follow_symlinks=False):
+                    yield from self.files_in(entry.path, follows_links, depth + 1)
+                elif not (entry.is_file(follow_symlinks=False) or (follows_links and os.path.isfile(entry.path))):
+                    self._skip_link(entry.path, entry.name, os.path.basename(os.path.abspath(folder)))
+                elif _is_wanted_on_disk(entry.path, entry.name):
+                    yield entry.path
+                else:
+                    self._skipped.add("file", entry.path)
+            except InputError as error:
+                if not isinstance(error.__cause__, FileNotFoundError):
+                    raise
+
+    def _entries_of(self, bundle: BundleError) -> Iterator[Entry]:
+        from genomsi.fastx import tars, zips  # tarfile and zipfile are slow to import
+
+        if bundle.is_zip:
+            with contextlib.nullcontext(bundle.file) if bundle.file else _spooled(bundle) as file:
+                yield from zips.zip_entries(file, bundle.label)
+        else:
+            yield from tars.tar_entries(bundle.content, bundle.label, self.doubts)
+        self.doubts += bundle.doubts()
 
     def members(self, bundle: BundleError, depth: int = 1) -> Iterator[Member]:
         """The sequence files of a tar or zip, in the order in which it has them."""
-        from genomsi.fastx import unpacking  # tarfile and zipfile are slow to import
-
         if depth > MOST_NESTING:
             raise InputError(f"{bundle.label} lies within {MOST_NESTING} other tars or zips; unpack the outer ones")
         own_name = _BUNDLE_SUFFIX.sub("", restored_name(bundle.label))
-        with contextlib.ExitStack() as stack:
-            if bundle.is_zip:
-                entries = unpacking.zip_entries(bundle.file or stack.enter_context(_spooled(bundle)), bundle.label)
+        for entry in self._entries_of(bundle):
+            self._count_entry()
+            if max(len(entry.path), len(entry.same_as or "")) > MOST_PATH_CHARACTERS:
+                raise InputError(f"{bundle.label} has a path over the limit of {MOST_PATH_CHARACTERS:,} characters")
+            *folders, name = _parts(entry.path)
+            label, folder = "/".join([bundle.label, *folders, name]), folders[-1] if folders else own_name
+            if entry.file_type == stat.S_IFDIR:
+                continue
+            if entry.file_type != stat.S_IFREG:
+                self._skip_link(label, name, folder, entry.same_as and "/".join([bundle.label, *_parts(entry.same_as)]))
+            elif isinstance(found := _wanted(ChunkStream(entry.content), label, name), BundleError):
+                yield from self.members(found, depth + 1)
+            elif found:
+                yield Member(found, restored_name(f"/{name}"), folder, entry.size)
             else:
-                entries = unpacking.tar_entries(bundle.content, bundle.label)
-            for entry in entries:
-                self._count_entry()
-                *folders, name = [part for part in entry.path.split("/") if part not in ("", ".")] or [""]
-                label = "/".join([bundle.label, *folders, name])
-                if entry.file_type == stat.S_IFDIR:
-                    continue
-                if entry.file_type != stat.S_IFREG:
-                    self._skipped.add("link", label)
-                    continue
-                try:
-                    text = None if _is_resource_fork(name) else TextInput(ChunkStream(entry.content), label)
-                except OtherFormatError as error:
-                    if isinstance(error, BundleError) and _is_named_as_bundle(name):
-                        yield from self.members(error, depth + 1)
-                        continue
-                    if _is_named_as_sequence(name):
-                        raise
-                    text = None
-                if text and (_is_named_as_sequence(name) or _begins_with_a_record(text)):
-                    yield Member(text, restored_name(f"/{name}"), folders[-1] if folders else own_name, entry.size)
-                else:
-                    self._skipped.add("file", label)
+                self._skipped.add("file", label)

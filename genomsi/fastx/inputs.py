@@ -61,6 +61,7 @@ class BundleError(OtherFormatError):
     is_zip: bool
     content: Iterator[bytes]  # from its start, with any compression around it undone
     file: IO[bytes] | None  # the same, if it is a plain file that can seek
+    doubts: Callable[[], list[str]]  # about that compression, once all has been read
 
 
 def _is_tar(head: bytes) -> bool:
@@ -96,6 +97,7 @@ class TextInput:
             bundle = BundleError(f"{label} is not FASTA or FASTQ: it is a {what} file; unpack it first")
             bundle.label, bundle.is_zip, bundle.content = label, what == "zip", whole
             bundle.file = None if self._file.plain_descriptor() is None else stream
+            bundle.doubts = self._file.doubts
             raise bundle
         if self.encoding:
             self._read_from(utf16.to_utf8(whole, self.encoding, label))

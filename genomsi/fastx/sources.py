@@ -1,19 +1,20 @@
-"""Where sequence files come from: a file, a pipe, a tar or a zip, which must stay as it is while it is read."""
+"""Where sequence files come from: a file, a pipe, a folder, a tar or a zip, which must not change while it is read."""
 
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import IO, Any, TypeVar
 
 from genomsi.errors import InputError
-from genomsi.fastx.bundles import Member, Skipped, Walk
+from genomsi.fastx.bundles import Member, Walk, refuse_false_bundle
 from genomsi.fastx.changes import WatchedFile
 from genomsi.fastx.chunks import CHUNK_BYTES, ChunkStream, chunks_of
 from genomsi.fastx.inputs import BundleError, TextInput, label_of, open_input, open_text
 from genomsi.fastx.notes import warn_of
 from genomsi.fastx.pipes import Pipes
+from genomsi.fastx.skipping import Skipped
 from genomsi.runtime.scratch import scratch_errors
 
 Value = TypeVar("Value")
@@ -25,12 +26,12 @@ def _holds_no_sequence(label: str) -> InputError:
     return InputError(f"{label} holds no FASTA or FASTQ file; links in it are not followed, so give those themselves")
 
 
-def _contents(stream: IO[bytes], label: str, skipped: Skipped, may_be_empty: bool) -> Iterator[TextInput | Member]:
+def _contents(stream: IO[bytes], walk: Walk, label: str, may_be_empty: bool) -> Iterator[TextInput | Member]:
     """The text of a sequence file, or the members of a tar or zip."""
     try:
         contents: Iterator[TextInput | Member] = iter([TextInput(stream, label)])
     except BundleError as bundle:
-        contents = Walk(label, skipped).members(bundle)
+        contents = walk.members(bundle)
     is_empty = True
     for content in contents:
         is_empty = False
@@ -50,7 +51,8 @@ class Source:
         self._contents = partial(_contents, label=label_of(path), may_be_empty=is_in_folder)
         self.path, self.label, self._watched = path, label_of(path), WatchedFile(path)
         self._pipes, self._skipped, self._resources = pipes, skipped, resources
-        self._is_pipe = path == "-" or (os.path.exists(path) and not os.path.isfile(path))
+        self.is_in_folder = is_in_folder
+        self.is_pipe = path == "-" or (os.path.exists(path) and not os.path.isfile(path))
         self.is_sequence_file = False  # and no pipe, tar or zip; `glance` tells
         self.doubts: list[str] = []  # whether all has come that should have
         self._rewound: Any = None
@@ -58,8 +60,9 @@ class Source:
 
     def glance(self, check: Callable[[TextInput], object] | None = None) -> None:
         """Refuse a file that is missing or of another format. A pipe can be read only once."""
-        if not self._is_pipe:
+        if not self.is_pipe:
             with contextlib.suppress(BundleError), open_text(self.path) as text:
+                refuse_false_bundle(text, os.path.basename(self.path))
                 self.is_sequence_file = True
                 if check:
                     check(text)
@@ -94,12 +97,12 @@ class Source:
 
     def preview(self) -> Iterator[TextInput | Member]:
         """What `read` will give. Of a pipe, only the first member of a tar or zip, and only if it is the one pipe."""
-        if not self._is_pipe:
+        if not self.is_pipe:
             with open_input(self.path) as stream:
-                yield from self._contents(stream, skipped=Skipped())
+                yield from self._contents(stream, Walk(self.label, Skipped()))
         elif self.path not in self._pipes:
             with self._rewinding() as stream:
-                contents = self._contents(stream, skipped=Skipped())
+                contents = self._contents(stream, Walk(self.label, Skipped()))
                 if isinstance(first := next(contents), Member):
                     yield first
 
@@ -119,13 +122,14 @@ class Source:
 
     def read(self) -> Generator[TextInput | Member, None, None]:
         """Its text, or its members. Each must be read to its end before the next is asked for."""
-        self._digests = []
+        self._digests, walk = [], Walk(self.label, self._skipped)
         with self.reading(None), self._stream() as stream:
-            for content in self._contents(stream, skipped=self._skipped):
+            for content in self._contents(stream, walk):
                 yield content
                 digest = text_of(content).digest_reader()
                 self._digests.append(partial(int, digest()) if isinstance(content, Member) else digest)  # far smaller
                 self.doubts += text_of(content).doubts()
+        self.doubts += walk.doubts
         self._watched.require_unchanged(self._reads_the_same)
 
     @contextlib.contextmanager
@@ -149,15 +153,48 @@ class Source:
             self._watched.require_unchanged(self._reads_the_same)
 
 
-def warn_of_reading(sources: Iterable[Source], skipped: Skipped) -> None:
-    """Once all have been read."""
-    warn_of(doubt for source in sources for doubt in source.doubts)
-    skipped.warn()
+class _Folder:
+    def __init__(self, path: str, skipped: Skipped, follows_links: bool) -> None:
+        self._path, self._follows_links = path, follows_links
+        earlier_links = len(skipped.sample_links)
+        self.files = list(Walk(path, skipped).files_in(path, follows_links))
+        self._links = [link.label for link in skipped.sample_links[earlier_links:]]
+
+    def require_no_arrivals(self) -> None:
+        now, known = _Folder(self._path, Skipped(), self._follows_links), {*self.files, *self._links}
+        if new := [path for path in now.files + now._links if path not in known]:
+            others = f" and {len(new) - 1:,} more" * (len(new) > 1)
+            raise InputError(
+                f"{new[0]}{others} arrived while genomsi was using {self._path}; run again once nothing writes to it"
+            )
 
 
-def sources_of(path: str, pipes: Pipes, skipped: Skipped, resources: contextlib.ExitStack) -> list[Source]:
-    """One, unless the path is a folder."""
-    paths = list(Walk(path, skipped).files_in(path)) if path != "-" and os.path.isdir(path) else [path]
-    if not paths:
-        raise _holds_no_sequence(path)
-    return [Source(each, pipes, skipped, resources, each != path) for each in paths]
+class Inputs(contextlib.ExitStack):
+    """The sources of one run."""
+
+    def __init__(self, paths: list[str], follows_links: bool = False) -> None:
+        """`follows_links` is for those in a folder on disk that lead to a file."""
+        super().__init__()
+        self.skipped = Skipped(is_logged=True)
+        self._folders: list[_Folder] = []
+        self.by_path: list[list[Source]] = []  # one each, unless the path is a folder
+        pipes = self.enter_context(Pipes(paths))
+        for path in paths:
+            files = [path]
+            if path != "-" and os.path.isdir(path):
+                self._folders.append(_Folder(path, self.skipped, follows_links))
+                if not (files := self._folders[-1].files):
+                    raise _holds_no_sequence(path)
+            self.by_path.append([Source(file, pipes, self.skipped, self, file != path) for file in files])
+        self.sources = list(itertools.chain.from_iterable(self.by_path))
+
+    def warn(self) -> None:
+        """Once all have been read."""
+        warn_of(doubt for source in self.sources for doubt in source.doubts)
+        self.skipped.warn()
+
+    def require_unchanged(self) -> None:
+        for source in self.sources:
+            source.require_unchanged()
+        for folder in self._folders:
+            folder.require_no_arrivals()

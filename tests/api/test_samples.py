@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import shutil
 import threading
 
 import pytest
@@ -11,6 +12,7 @@ import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.fastx import pipes
 from genomsi.frozen.container.entries import Kind
+from tests.fastx.test_bundles import FORMS
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs
 
 TEXT, OTHER = fasta(mutated(CHROMOSOME, seed=1)), fasta(PLASMID)
@@ -85,6 +87,55 @@ def test_new_permissions_are_no_change_and_nor_is_removing_what_has_been_stored(
     genomsi.merge([archive], lab.folder / "merged.msi", reference=lab.reference, progress=progress)
     archive = lab.compress(TEXT, progress=once_during("verifying", (lab.folder / "sample.fa").unlink))
     assert lab.restore(archive) == lab.restore(lab.folder / "merged.msi") == {"sample.fa": TEXT}
+
+
+ARRIVALS = {
+    "new.fa": lambda path: path.write_bytes(OTHER),
+    "deep/contigs": lambda path: (path.parent.mkdir(), path.write_bytes(OTHER)),
+    "link.fa": lambda path: path.symlink_to("nowhere"),
+}
+
+
+@pytest.mark.parametrize("name", ARRIVALS)
+@pytest.mark.parametrize("command", ["compress", "append", "verify"])
+def test_a_sample_that_arrives_in_a_folder_is_an_error(lab, command, name):
+    archive, folder = (
+        lab.compress({"b.fa" if command == "append" else "a.fa": OTHER}),
+        lab.write("in/a.fa", OTHER).parent,
+    )
+    before = archive.read_bytes()
+    options = {"reference": lab.reference, "progress": once_during("verifying", lambda: ARRIVALS[name](folder / name))}
+    commands = {
+        "compress": lambda: genomsi.compress(folder, archive, force=True, **options),
+        "append": lambda: genomsi.append(folder, archive, **options),
+        "verify": lambda: genomsi.verify(archive, against=folder, **options),
+    }
+    with pytest.raises(genomsi.InputError, match=f"in/{name} arrived"):
+        commands[command]()
+    assert archive.read_bytes() == before
+
+
+def test_a_folder_may_gain_the_archive_and_a_log_or_be_removed_once_it_is_read(lab):
+    folder = lab.write("in/a.fa", OTHER).parent
+    for archive, change in (
+        (lab.folder / "x.msi", lambda: shutil.rmtree(folder)),
+        (folder / "x.msi", lambda: lab.write("in/log", b"Running")),
+    ):
+        lab.write("in/a.fa", OTHER)
+        genomsi.compress(folder, archive, reference=lab.reference, progress=once_during("verifying", change))
+        assert lab.restore(archive) == {"a.fa": OTHER}
+
+
+@pytest.mark.parametrize("form", ["folder", "tar"])
+def test_the_advice_on_clashing_names_leads_to_an_end(lab, cli, form):
+    bundle = FORMS[form](lab, {"a.fa": OTHER, "a.fna": OTHER})
+    advice = [
+        cli("compress", "-r", lab.reference, bundle, "-o", "x.msi", *options)[2].rpartition(";")[2]
+        for options in (["--name", "one"], [], ["--name-by", "folder"])
+    ]
+    assert all("--list" in each and ("unpack" in each) == (form == "tar") for each in advice)
+    assert not any("own --name" in each for each in advice)
+    assert "--name-by" not in advice[0] and "leave" not in advice[2]
 
 
 @pytest.mark.parametrize("opening_order", [1, -1])

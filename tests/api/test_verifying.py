@@ -2,12 +2,15 @@
 
 import gzip
 import hashlib
+import os
 import shutil
 import subprocess
+import tarfile
 
 import pytest
 
 import genomsi
+from genomsi.archive.opening import open_archive
 from tests.fastx.test_bundles import READS, A, B, tar_of, zip_of
 
 FILES = {"a.fa": A, "b.fa": B, "r.fq": READS}
@@ -49,6 +52,56 @@ def test_a_sample_is_found_under_another_name(lab, cli):
     assert (status, err) == (0, "genomsi: warning: y/contigs.fa is stored under another name, as sample 'patient'\n")
     with pytest.raises(genomsi.InputError, match="one or more files"):
         genomsi.verify(archive, reference=lab.reference, against=[])
+
+
+def test_files_of_a_shared_block_are_compared_one_by_one(lab, cli):
+    files = {f"{n}.faa": b">p\n" + b"MKVLEQFPWILHEDSY" * 9 + end + b"\n" for n, end in enumerate([b"E", b"F", b"L"])}
+    archive = lab.compress(files)
+    with open_archive(archive) as reader:
+        assert all(sample.share for sample in reader.samples)
+    command = ("verify", "-r", lab.reference, archive, "--against")
+    assert cli(*command, *files)[::2] == (0, "")
+    assert "as sample '2'" in cli(*command, lab.write("other.faa", files["2.faa"]))[2]
+    status, _, err = cli(*command, "0.faa", lab.write("1.faa", files["0.faa"]))
+    assert status == 1 and "1 of 2 files" in err and "1.faa differs" in err
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "problem"),
+    [
+        ("b.fa", "../b.fa", None),
+        ("all.tar", "../all.tar", None),
+        ("notes", "nowhere", None),
+        ("b.fa", "../a.fa", "differs from sample 'b'"),
+        ("x.fa", "../reference.fa", "is not in the archive"),
+        ("b.fa", "nowhere", "is a link"),
+        ("x.fa", "x.fa", "is a link"),
+        ("x.zip", "nowhere", "is a link"),
+        ("x.fq.gz", None, "is a link or the like"),
+    ],
+)
+def test_a_link_in_a_folder_is_compared_or_fails(lab, cli, name, target, problem):
+    archive, path = lab.compress({"a.fa": A, "b.fa": B}), lab.write("in/a.fa", A).with_name(name)
+    lab.write("all.tar", tar_of({"b.fa": B}))
+    path.symlink_to(target) if target else os.mkfifo(path)
+    status, _, err = cli("verify", "-r", lab.reference, archive, "--against", "in")
+    assert status == bool(problem) and (not problem or f"in/{name} {problem}" in err)
+
+
+@pytest.mark.parametrize(
+    ("name", "link_type", "problem"),
+    [
+        ("twin.fa", tarfile.LNKTYPE, None),
+        ("x.fa", tarfile.LNKTYPE, "is not in the archive"),
+        ("b.fa", tarfile.LNKTYPE, "differs from sample 'b'"),
+        ("b.fa", tarfile.SYMTYPE, "is a link"),
+    ],
+)
+def test_a_link_in_a_tar_is_compared_or_fails(lab, cli, name, link_type, problem):
+    archive = lab.compress({"a.fa": A, "b.fa": B} | ({} if problem else {"twin.fa": A}))
+    lab.write("in.tar", tar_of({"./x/a.fa": A, name: (link_type, "./x/a.fa")}))
+    status, _, err = cli("verify", "-r", lab.reference, archive, "--against", "in.tar")
+    assert status == bool(problem) and (not problem or f"in.tar/{name} {problem}" in err)
 
 
 @pytest.mark.parametrize("algorithm", ["md5", "sha256"])

@@ -42,9 +42,9 @@ def tar_of(files, mode="w", **options):
     return out.getvalue()
 
 
-def zip_of(files):
+def zip_of(files, method=zipfile.ZIP_DEFLATED):
     out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(out, "w", method) as archive:
         for name, content in files.items():
             archive.writestr(name, content)
     return out.getvalue()
@@ -63,6 +63,8 @@ FORMS = {
     "gnu tar.xz": lambda lab, files: lab.write("in", tar_of(files, "w:xz", format=tarfile.GNU_FORMAT)),
     "joined tars": lambda lab, files: lab.write("in.tar", b"".join(tar_of({name: files[name]}) for name in files)),
     "zip": lambda lab, files: lab.write("in.zip", zip_of(files)),
+    "bzip2 zip": lambda lab, files: lab.write("in.zip", zip_of(files, zipfile.ZIP_BZIP2)),
+    "lzma zip": lambda lab, files: lab.write("in.zip", zip_of(files, zipfile.ZIP_LZMA)),
     "nested": lambda lab, files: folder_of(lab, {"a.tgz": tar_of({"b.zip": zip_of(files)}, "w:gz")}),
 }
 
@@ -108,6 +110,11 @@ def test_names_lead_nowhere_and_links_are_not_followed(lab):
 TWO = tar_of({"a.fa": A, "b.fa": B})
 SECOND = TWO.index(b"b.fa")
 ZIP = zip_of({"a.fa": A, "b.fa": B})
+ZIP_OF_ZIPS = zip_of({"1.zip": zip_of({"a.fa": A}), "2.zip": zip_of({"b.fa": B})}, zipfile.ZIP_STORED)
+
+
+def flipped(data, place, bit):
+    return data[:place] + bytes([data[place] ^ bit]) + data[place + 1 :]
 
 
 @pytest.mark.parametrize(
@@ -120,6 +127,12 @@ ZIP = zip_of({"a.fa": A, "b.fa": B})
         (gzip.compress(TWO)[:-4], "cut off"),
         (ZIP[:-30], "damaged or cut off"),
         (ZIP[:500] + b"damage" + ZIP[506:], "damaged or cut off"),
+        (flipped(ZIP, ZIP.index(b"PK\1\2") + 33, 1), "damaged or cut off"),  # the length of a comment
+        (zip_of({"c.fa": A}) + ZIP, "lists nothing before byte"),
+        (ZIP + zip_of({}), "lists nothing before byte"),
+        (ZIP + zip_of({"c.fa": A})[:-30], "more follows its end"),
+        (ZIP_OF_ZIPS[: ZIP_OF_ZIPS.rindex(b"PK\5\6", 0, -22) + 22], "lists nothing before byte"),
+        (tar_of({"a.fa": A, "b" * 5000 + "/b.fa": B}), "limit of 4,096 characters"),
         (tar_of({"a.fa": A, "b.fa": b"<html>Not found"}), "in/b.fa is not FASTA"),
         (tar_of({"a.fa": A, "b.fa.gz": gzip.compress(B)[:-9]}), "in/b.fa.gz: .* cut off"),
         (tar_of({"README": b"Nothing"}), "holds no FASTA"),
@@ -133,6 +146,57 @@ def test_a_faulty_bundle_is_an_error_and_never_a_smaller_one(lab, bundle, messag
     with pytest.raises(genomsi.InputError, match=message):
         stored(lab, lab.write("in", bundle), reference=lab.reference)
     assert not (lab.folder / "x.msi").exists()
+
+
+@pytest.mark.parametrize("form", ["folder", "tar", "zip"])
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("x.tar", TWO[:100]),
+        ("x.tar", flipped(TWO, 0, 1)),
+        ("x.tar.gz", b""),
+        ("x.tgz", gzip.compress(b"")),
+        ("x.zip", b"<html>Not found"),
+        ("x.zip", b"PK\7\x08" + ZIP),
+    ],
+    ids=["cut off", "damaged", "empty", "empty gzip", "error page", "split"],
+)
+def test_a_file_named_like_a_bundle_that_is_none_is_an_error(lab, form, name, content):
+    with pytest.raises(genomsi.InputError, match=f"{name} is named like a tar or zip"):
+        stored(lab, FORMS[form](lab, {"a.fa": A, name: content}), reference=lab.reference)
+    with pytest.raises(genomsi.InputError, match=name):
+        stored(lab, lab.write(name, content), reference=lab.reference)
+
+
+@pytest.mark.parametrize("form", ["folder", "tar"])
+def test_a_record_counts_under_any_name(lab, form):
+    assert stored(lab, FORMS[form](lab, {"._a.fa": A, "b.zip": B})) == {"._a.fa": A, "b.zip": B}
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.parametrize("compress", [gzip.compress, lzma.compress, bytes])
+def test_an_entry_that_has_turned_to_zeros_gets_a_warning(lab, compress, is_nested):
+    whole = tar_of({"a.fa": A, "b.fa": B, "c.fa": A})
+    third = whole.index(b"c.fa")
+    bundle = compress(whole[:SECOND]) + bytes(len(compress(whole[SECOND:third]))) + compress(whole[third:])
+    path = lab.write("out.zip", zip_of({"in.tar": bundle})) if is_nested else lab.write("in.tar", bundle)
+    with pytest.warns(genomsi.GenomsiWarning, match="in.tar has .*zero bytes.*lost data"):
+        assert list(stored(lab, path)) == ["a.fa", "c.fa"]
+    with pytest.warns(genomsi.GenomsiWarning, match="in.tar has .*zero bytes.*lost data"):
+        genomsi.verify(lab.folder / "x.msi", against=path)
+
+
+def test_every_skipped_file_can_be_shown_once(lab, cli, caplog):
+    notes = {f"{n}.txt": b"Nothing" for n in range(4)}
+    folder = folder_of(lab, notes | {"x.tar": tar_of(notes | {"a.fa": A, "link": (tarfile.SYMTYPE, "a.fa")})})
+    expected = [f"skipped file in/{place}{name}" for place in ("", "x.tar/") for name in notes]
+    expected.append("skipped link in/x.tar/link")
+    job = lab.start("compress", "in", "-o", "x.msi", "--show-skipped")
+    lines = job.communicate()[1].decode().splitlines()
+    assert [line.removeprefix("genomsi: ") for line in lines if line.startswith("genomsi: skipped")] == expected
+    assert "--show-skipped" not in cli("verify", "x.msi", "--against", "in", "--show-skipped")[2]
+    assert [message for message in caplog.messages if message.startswith("skipped")] == expected
+    assert "--show-skipped names them all" in cli("verify", "x.msi", "--against", folder)[2]
 
 
 @pytest.mark.parametrize("form", ["folder", "tar"])
