@@ -1,4 +1,4 @@
-"""Starting Snakemake is slow, so each run here proves several things. See also test_workflow_plan.py."""
+"""Starting Snakemake is slow, so each run here proves several things. The files beside this one need none."""
 
 import csv
 import gzip
@@ -114,8 +114,7 @@ def test_a_cohort_is_made_once_and_then_grows(folder):
     assert (results / f"index/{AWKWARD}.fa.msx").exists()
 
     (folder / "notes.fa").write_text("not a sequence\n")
-    run(sheet + "bad,notes.fa\n", succeeds=False)
-    assert "is not FASTA or FASTQ" in (results / "logs/merge.log").read_text()
+    assert "is not FASTA or FASTQ" in run(sheet + "bad,notes.fa\n", succeeds=False)
     assert not (results / "cohort.msi").exists()
 
     sheet += f' Zoë\'s strain.gz ,"{quoted}/bare""",\r\n'
@@ -138,6 +137,27 @@ def test_a_cohort_is_made_once_and_then_grows(folder):
     assert {path.name: path.read_bytes() for path in inputs.iterdir()} == files
 
     assert "gone.fq, does not exist" in run(sheet.replace("R2.fq", "gone.fq"), succeeds=False)
+
+
+def test_the_originals_may_be_deleted(folder):
+    genomes = {name: fasta(mutated(CHROMOSOME, seed=seed)) for seed, name in enumerate("abcd")}
+    for name, content in genomes.items():
+        (folder / f"{name}.fa").write_bytes(content)
+    skip_warm_up(folder / "results")
+
+    def run(names, *options, expected):
+        sheet = "sample,path\n" + "".join(f"{name},{name}.fa\n" for name in names)
+        printed = snakemake(folder, "results/cohort.msi", "--cores", "2", *options, *configure(folder, sheet))
+        assert restored(folder / "results/cohort.msi", folder) == [(f"{name}.fa", genomes[name]) for name in expected]
+        return printed
+
+    run("ab", expected="ab")
+    (folder / "a.fa").unlink()
+    assert jobs(run("abc", expected="abc")) == ["merge"]
+    assert "appending 1 of 3 samples to the previous cohort" in (folder / "results/logs/merge.log").read_text()
+    (folder / "c.fa").unlink()
+    printed = run("cbd", "--forcerun", "index", expected="cbda")
+    assert "warning: these samples are kept from the previous cohort, unless `discard` names them: a" in printed
 
 
 @pytest.mark.parametrize(
@@ -194,7 +214,7 @@ use rule compress from genomsi as genomsi_compress with:
     log: "lab's store/logs/{sample}.changed.log"
 
 rule assemble:
-    output: "made/contigs.fa"
+    output: temp("made/it's contigs.fa")
     shell: "cp genome.fa {output:q}"
 
 rule everything:
@@ -205,7 +225,7 @@ rule everything:
 
 def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
     rows = [f"s{number},genome.fa\n" for number in range(17)]
-    (folder / "sheet.csv").write_text("".join(["sample,path\nassembly,made/contigs.fa\n", *rows]))
+    (folder / "sheet.csv").write_text("".join(["sample,path\nassembly,made/it's contigs.fa\n", *rows]))
     (folder / "Snakefile").write_text(IMPORTER % str(snakefile()))
     results = folder / "lab's store"
     skip_warm_up(results)
@@ -222,7 +242,7 @@ def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
     os.utime(folder / "reference.fa", (1, 1))
     assert "genomsi_index" in jobs(snakemake(folder, "--dry-run", workflow="Snakefile"))
     (folder / "genome.fa").unlink()
-    assert "s0, genome.fa, does not exist" in snakemake(folder, "--dry-run", workflow="Snakefile", succeeds=False)
+    assert jobs(snakemake(folder, "--dry-run", workflow="Snakefile")).count("genomsi_compress") == 1  # the assembly
 
 
 def test_every_output_is_guarded_and_warming_up_comes_first(folder):

@@ -1,6 +1,5 @@
 """The workflow's plain Python, without the cost of starting Snakemake."""
 
-import json
 import os
 from pathlib import Path
 
@@ -10,7 +9,8 @@ from snakemake_interface_common.exceptions import WorkflowError
 
 from workflows.lib import plan
 from workflows.lib.guard import require_apart
-from workflows.lib.inputs import list_line, size_of, stamp_of
+from workflows.lib.inputs import list_line, size_of, stamp_of, stamps_at
+from workflows.lib.logs import log_times, messages_since
 from workflows.lib.sheet import read_sheet
 
 SCHEMA = yaml.safe_load((Path(__file__).parents[2] / "workflows/schemas/samples.schema.yaml").read_text())
@@ -110,14 +110,47 @@ def test_an_edit_leaves_other_batches_alone(middle):
 
 def test_rows_are_appended_only_after_all_that_the_cohort_holds():
     parts, _ = planned(planner(range(20)))
-    ledger = Path("ledger")
-    assert planner(range(20)).merged_parts(ledger) == []
-    ledger.write_text(json.dumps({"parts": parts, "files": [[str(row), f"{row}.fa"] for row in range(21)]}))
+    assert planner(range(20)).merged_parts(plan.read_ledger(Path("no ledger"))) == []
+    ledger = {"parts": parts, "files": [[str(row), f"{row}.fa"] for row in range(21)]}
     longer = planner(range(22))
     assert longer.merged_parts(ledger) == parts
     assert longer.files_after(parts) == {"20": "20.fa", "21": "21.fa"}
     for names in (range(20), [1, 0, *range(2, 22)], [*range(20), "other"]):
         assert planner(names).merged_parts(ledger) == []
+
+
+def test_no_job_makes_a_part_that_lacks_a_file():
+    rows = planner(range(21))
+    parts, _ = planned(planner(range(20)))
+    made = rows.plan(parts, [], gone={"3.fa", "20.fa"}, temporary=set())
+    assert (made.layout, made.parts, made.gone) == (parts, parts[1:], {"3", "20"})
+    assert list(made.loose) == list("012456789")
+
+
+def test_a_temporary_file_gets_a_part_and_keeps_it():
+    made = planner("ab").plan(["a"], ["a", "b"], gone={"a.fa"}, temporary={"a.fa", "b.fa"})
+    assert (made.parts, made.loose, made.gone) == (["a", "b"], {}, set())
+
+
+def test_a_folder_is_gone_if_it_only_lost_files():
+    folders = ["same", "thinned", "emptied", "refilled"]
+    for folder in folders:
+        os.mkdir(folder)
+        for name in "ab":
+            Path(folder, name).touch()
+    stamps = {folder: stamps_at(folder) for folder in folders}
+    ledger = {"files": [[folder, folder] for folder in folders], "strays": [["x", "x.fa"]], "stamps": stamps}
+    for path in ("thinned/a", "emptied/a", "emptied/b", "refilled/a"):
+        os.remove(path)
+    Path("refilled/c").touch()
+    assert plan.gone_paths(ledger, stamps_at) == {"thinned", "emptied", "x.fa"}
+
+
+def test_only_the_messages_of_this_run_are_shown():
+    Path("old.log").write_text("genomsi: warning: old\n")
+    before = log_times(Path())
+    Path("new.log").write_text("appending\ngenomsi: warning: new\n")
+    assert list(messages_since(Path(), before)) == ["genomsi: warning: new (new.log)"]
 
 
 @pytest.fixture

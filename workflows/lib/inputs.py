@@ -35,6 +35,11 @@ def stamp_of(paths: Iterable[str]) -> str:
     return digest.hexdigest()[:16]
 
 
+def stamps_at(path: str) -> list[str]:
+    """One for each file, so that a folder which only lost some can be told from one that changed."""
+    return sorted(stamp_of([file]) for file in files_at(path) if os.path.exists(file))
+
+
 def list_line(name: str, path: str) -> str:
     """For genomsi's --list. Quotes and a leading ./ keep it from reading anything into a path.
 

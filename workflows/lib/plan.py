@@ -1,18 +1,41 @@
-"""Which rows share a job, and which are appended.
+"""Which rows share a job, which are appended, and which the previous cohort stands in for.
 
 A *part* is the archive of one row, named after it, or of a batch of consecutive rows, named FIRST~COUNT~DIGEST. A name
 tells its rows, and the plan keeps what is on disk, so a job that reads the Snakefile again finds the same plan.
 """
 
 import collections
-import contextlib
 import hashlib
 import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 MOST_ROWS_UNBATCHED = 16
 MOST_ROWS_IN_BATCH = 2000
+
+
+class Plan(NamedTuple):
+    layout: list[str]  # the parts, with those that lack a file
+    parts: list[str]  # the parts to merge
+    part_of: dict[str, str]  # by a file's name in the cohort
+    loose: dict[str, str]  # by name, the paths that the merge job reads itself
+    gone: set[str]  # the names that it takes from the previous cohort
+
+
+def read_ledger(path: Path) -> dict[str, Any]:
+    """What the previous cohort was made from. Earlier releases wrote only some of the keys."""
+    empty: dict[str, Any] = {"files": [], "parts": [], "strays": [], "stamps": {}}
+    try:
+        return empty | json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return empty
+
+
+def gone_paths(ledger: dict[str, Any], stamps_at: Callable[[str], list[str]]) -> set[str]:
+    """The stored files that are no longer there, and the stored folders that lost files and have no new ones."""
+    now = {path: set(stamps_at(path)) for _, path in [*ledger["files"], *ledger["strays"]]}
+    return {path for path, stamps in now.items() if not stamps or stamps < set(ledger["stamps"].get(path, ()))}
 
 
 class Planner:
@@ -67,11 +90,19 @@ class Planner:
             first += count
         return parts
 
-    def merged_parts(self, ledger: Path) -> list[str]:
+    def merged_parts(self, ledger: dict[str, Any]) -> list[str]:
         """The parts that the previous cohort was merged from, if the sheet still starts with all that it holds."""
-        with contextlib.suppress(OSError, ValueError, KeyError):
-            previous = json.loads(ledger.read_bytes())
-            files = [[name, path] for name, path in self._files(range(len(self._rows))).items()]
-            if files[: len(previous["files"])] == previous["files"] and all(map(self._is_current, previous["parts"])):
-                return previous["parts"]
+        files = [[name, path] for name, path in self._files(range(len(self._rows))).items()]
+        if files[: len(ledger["files"])] == ledger["files"] and all(map(self._is_current, ledger["parts"])):
+            return ledger["parts"]
         return []
+
+    def plan(self, merged: list[str], fresh: list[str], gone: set[str], temporary: set[str]) -> Plan:
+        """A temporary file needs a part, or Snakemake would make it again for every later merge."""
+        can_append = merged and temporary.isdisjoint(self.files_after(merged).values())
+        layout, lost = merged if can_append else fresh, gone - temporary
+        parts = [part for part in layout if lost.isdisjoint(self.files_in(part).values())]
+        part_of = {name: part for part in parts for name in self.files_in(part)}
+        others = {name: path for name, path in self._files(range(len(self._rows))).items() if name not in part_of}
+        loose = {name: path for name, path in others.items() if path not in gone}
+        return Plan(layout, parts, part_of, loose, others.keys() - loose.keys())

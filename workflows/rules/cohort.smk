@@ -1,8 +1,8 @@
 rule merge:
-    """Merges the parts, and appends the rows that were added to the sheet since."""
+    """Merges the parts, and adds the other rows from their files or from the previous cohort."""
     input:
-        archives=expand(RESULTS / "samples/{sample}.msi", sample=PARTS),
-        verdicts=expand(RESULTS / "samples/{sample}.verified", sample=PARTS),
+        archives=lambda wildcards: expand(RESULTS / "samples/{sample}.msi", sample=plan().parts),
+        verdicts=lambda wildcards: expand(RESULTS / "samples/{sample}.verified", sample=plan().parts),
         loose=lambda wildcards: inputs_of(APPENDED),
         reference=LINKED_REFERENCE,
         prepared=PREPARED_REFERENCE,
@@ -12,15 +12,18 @@ rule merge:
         RESULTS / "logs/merge.log",
     params:
         # Snakemake takes inputs as a set, and without these would not notice a reordered sheet.
-        files=[[name, path] for name, path in FILES.items()],
-        parts=PARTS,
-        lines=lambda wildcards: list_lines(LOOSE),
-        stamps=lambda wildcards: [stamp_of([located(path)]) for path in LOOSE.values()],
+        files=lambda wildcards: described_files(),
+        parts=lambda wildcards: plan().layout,
         reference=reference_option,
+        reference_stamp=lambda wildcards: stamp_of(map(located, REFERENCE)),
         level=LEVEL,
-        embed_reference=config["embed_reference"] in (True, "true"),
+        embed_reference=["--embed-reference"] if config["embed_reference"] in (True, "true") else [],
+        discard=config.get("discard", []),
+        prefix=lambda wildcards: os.path.dirname(located("file")),
         cohort=lambda wildcards: located(PREVIOUS_COHORT),
         ledger=lambda wildcards: located(LEDGER),
+        scratch=lambda wildcards: located(SCRATCH),
+        superseded=lambda wildcards: located(SUPERSEDED),
     threads: config["threads"]
     resources:
         mem_mb=per_attempt("mem_mb"),

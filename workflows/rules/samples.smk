@@ -1,7 +1,7 @@
 rule await_files:
     """Depends, in place of a job that may be sent to a cluster, on the paths that a shell would read as commands."""
     input:
-        sample=lambda wildcards: [path for path in paths_in(wildcards.sample) if not is_plain(path)],
+        sample=lambda wildcards: [path for path in paths_in(wildcards.sample) if is_awaited(path)],
     output:
         marker=touch(RESULTS / "samples/{sample}.ready"),
     log:
@@ -22,7 +22,7 @@ rule compress:
         RESULTS / "logs/compress/{sample}.log",
     params:
         lines=lambda wildcards: list_lines(PLANNER.files_in(wildcards.sample)),
-        stamp=lambda wildcards: stamp_of(map(located, paths_in(wildcards.sample))),
+        stamp=lambda wildcards: stamp_of(located(path) for path in paths_in(wildcards.sample) if path not in temporary()),
         reference=reference_option,
         level=LEVEL,
         # A row's own archive may be a target by itself. A batch is used only once the next rule has verified it.

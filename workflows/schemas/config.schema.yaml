@@ -28,6 +28,15 @@ properties:
   vcf:
     description: Also write cohort.vcf.gz, with a column for each of these.
     enum: [samples, records]
+  discard:
+    description: The samples that may leave the cohort, or lose their old content, though no file has them any more.
+    type: array
+    items:
+      type: string
+  append:
+    description: With false, rows that are added at the end get parts too, and all are merged.
+    enum: [true, false, "true", "false"]
+    default: true
   batch_mb:
     description: Megabytes of files that the rows of a long sheet may have in one job. With 0, no rows share a job.
     type: integer
