@@ -138,9 +138,9 @@ def decompress(
             chosen.sort()
             paths = [os.path.join(target, reader.samples[sample].file_name) for sample in chosen]
             stack.enter_context(made_directory(target))
-        else:
-            require_text_name(target, reader.samples[chosen[0]].file_name)
         outputs = stack.enter_context(Outputs(paths, [source, path_of(reference)], force, follow=not as_directory))
+        if not as_directory:
+            require_text_name(target, reader.samples[chosen[0]].file_name)
         decoder = Decoder(reader, reference_for(reader, reference, workers, progress), workers)
         outputs.protect([decoder.reference.path])
         if not repair and not records:

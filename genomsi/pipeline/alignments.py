@@ -3,7 +3,7 @@
 from genomsi.decode.interface import DecodedBlock
 from genomsi.decode.scripted import Scripted
 from genomsi.encode.afresh import aligned_afresh
-from genomsi.encode.copies.trial import LARGEST_REFERENCE
+from genomsi.encode.copies.trial import suits_copies
 from genomsi.encode.steps import align_to_reference
 from genomsi.frozen.common.sequence.residues import Packed, pack, unpack
 from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, reference_only
@@ -27,7 +27,7 @@ def stored_alignment(block: DecodedBlock, reference: LoadedReference) -> Script 
         return None
     script, lengths = block.script, block.outline.lengths
     enough = _bases_in(script, REFERENCE) + _MOST_OVERLOOKED * lengths.sum()
-    if reference.size > LARGEST_REFERENCE or enough >= lengths.sum() - _bases_in(script, BLANK):
+    if not suits_copies(reference.size) or enough >= lengths.sum() - _bases_in(script, BLANK):
         return script
     index = reference.seed_index(Workers(1))
     completed = align_to_reference(reference_only(script, lengths), _packed(block), reference, index)

@@ -158,7 +158,7 @@ def test_index_reads_among_the_mates_draw_a_warning(lab, recwarn, names, length)
     restored(lab, archive, interleave=True, samples=names[2:])
     assert not recwarn
     with pytest.warns(genomsi.GenomsiWarning, match=f"index reads \\('{names[0]}', '{names[1]}'\\)"):
-        restored(lab, archive, interleave=True, force=True)
+        restored(lab, archive, interleave=True)
 
 
 @pytest.mark.parametrize("name", ["x.zip", "x.BAM", "x.tar.gz", "x.tgz", "x.cram", "x.msi"])

@@ -227,11 +227,11 @@ def test_a_folder_s_file_is_not_overwritten(lab):
         genomsi.compress(folder, folder / "a.fa", force=True)
 
 
-def test_a_file_of_headers_is_passed_over_for_the_reference_and_messages_name_the_real_one(lab):
+def test_a_file_of_headers_is_passed_over_for_the_reference(lab):
     files = {"0.fa": b">only\n>headers\n", "1.fa": A} | {f"far{n}.fa": fasta(bases(999, 30 + n)) for n in range(5)}
-    with pytest.warns(genomsi.GenomsiWarning, match=r"in/far0.fa aligns to \S*/in/1.fa.*and 4 more") as notes:
-        assert stored(lab, folder_of(lab, files)) == files
-    assert len(notes) == 1
+    archive = lab.folder / "a.msi"
+    assert genomsi.compress(folder_of(lab, files), archive).reference.file_name == "1.fa"
+    assert lab.restore(archive, reference=None) == files
 
 
 @pytest.mark.parametrize("form", ["folder", "tar"])

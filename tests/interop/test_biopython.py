@@ -70,8 +70,8 @@ def test_one_of_several_samples_must_be_named(tmp_path, reference):
 def test_a_seq_decodes_only_when_sliced(tmp_path, reference, monkeypatch):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 50_000)
     genomsi.compress_records([("c", BASES)], tmp_path / "a.msi", reference=reference)
-    decoded, planes = [], Decoder.planes
-    monkeypatch.setattr(Decoder, "planes", lambda self, block: decoded.append(block) or planes(self, block))
+    decoded, decode = [], Decoder.decode
+    monkeypatch.setattr(Decoder, "decode", lambda *given: decoded.append(given) or decode(*given))
     with biopython.index(tmp_path / "a.msi", reference=reference) as records:
         seq, rng = records["c"].seq, random.Random(1)
         assert len(seq) == len(BASES) and not decoded

@@ -13,16 +13,20 @@ from genomsi.frozen.container.entries import Kind, SampleEntry
 
 _FEWEST_GENOMES = 24  # below that, scripts were 3 to 9% smaller on real bacteria
 # In a smaller reference a block holds many genomes, which could not copy each other. Of a larger, few fit in memory.
-_SMALLEST_REFERENCE, LARGEST_REFERENCE = 1 << 19, 1 << 25
+_SMALLEST_REFERENCE, _LARGEST_REFERENCE = 1 << 19, 1 << 25
 _BASES_PER_SEGMENT = 16_000  # at most, in all blocks tried
 _BASES_PER_CASE_CHANGE = 5_000  # at least: only a script can take its soft-masking from the reference
 _FIRST_TRIED = 4  # blocks, and then ever fewer
 
 
+def suits_copies(reference_size: int) -> bool:
+    return _SMALLEST_REFERENCE <= reference_size <= _LARGEST_REFERENCE
+
+
 class Trial:
     def __init__(self, writing: Writing, stored: Sequence[SampleEntry]) -> None:
         self._writing, size = writing, writing.reference.size
-        self._is_possible = writing.version >= 3 and _SMALLEST_REFERENCE <= size <= LARGEST_REFERENCE
+        self._is_possible = writing.version >= 3 and suits_copies(size)
         genomes = [sample for sample in stored if sample.kind == Kind.GENOME] if self._is_possible else []
         self._bases = sum(sample.bases for sample in genomes)
         files, *sizes = writing.expected
