@@ -17,6 +17,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Rows: TypeAlias = NDArray[Any]
 Row: TypeAlias = Any
 IntTable: TypeAlias = Annotated[Ints, 2]  # of two dimensions
+_CACHE_LINE = 64
 READ_ONLY = "read-only"
 _Array = TypeVar("_Array")
 _Result = TypeVar("_Result")
@@ -39,6 +40,12 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     """All of `range(start, stop)` for each pair, end to end."""
     offsets = offsets_of(stops - starts)
     return np.repeat(starts - offsets[:-1], stops - starts) + np.arange(offsets[-1])
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """From the start of a cache line. Where numpy would place them, a bucket or a vector often spans two."""
+    room = np.zeros(count * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    return np.frombuffer(room, dtype, count, -room.ctypes.data % _CACHE_LINE)
 
 
 def copied(rows: Rows) -> Rows:

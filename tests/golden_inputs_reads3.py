@@ -4,8 +4,8 @@ import contextlib
 import random
 from unittest import mock
 
-from genomsi.encode.interface import Level
-from genomsi.encode.reads.planning import EFFORTS
+from genomsi.encode.reads.strategy import EFFORTS
+from genomsi.frozen.container.entries import Level
 from tests.synthetic import bases, fasta, fastq, mutated, reverse_complement
 from tests.synthetic_reads import (
     amplicons,

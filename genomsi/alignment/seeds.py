@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.arrays import Ints, IntTable
+from genomsi.arrays import Ints, IntTable, aligned_zeros
 from genomsi.frozen.common.sequence.planes import WORD, Planes, forward_window, window
 from genomsi.jit.bits import (
     as_word,
@@ -51,12 +51,6 @@ def misses_much(index: SeedIndex) -> bool:
     return index.stride > _SPACED_STRIDE
 
 
-def _empty_table(buckets: int) -> NDArray[np.uint32]:
-    """As numpy places it, every second bucket would span two cache lines, of which a prefetch brings only one."""
-    room = np.zeros((buckets + 1) * BUCKET, np.uint32)
-    return room[-(room.ctypes.data // room.itemsize) % BUCKET :][: buckets * BUCKET]
-
-
 def empty_index(positions: int) -> SeedIndex:
     """An index with room for a source this long: the longer, the sparser, and the longer its k-mers."""
     stride = 1
@@ -68,7 +62,7 @@ def empty_index(positions: int) -> SeedIndex:
     if stride <= _SPACED_STRIDE:  # leave out every third base, where related genes differ most
         k = 3 * (k // 2) - 1
         pattern = sum(1 << offset for offset in range(k) if offset % 3 != 2)
-    table = _empty_table(positions // stride // _ENTRIES_PER_BUCKET + 1)
+    table = aligned_zeros(BUCKET * (positions // stride // _ENTRIES_PER_BUCKET + 1), np.uint32)
     return SeedIndex(table, k, pattern, stride, min(32 - entry_bits, 16))
 
 

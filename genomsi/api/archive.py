@@ -181,15 +181,13 @@ class Archive:
         return self._view.fetch(reference, start, end, region, reverse_complement)
 
     def _views(self) -> Iterator[tuple[str, SampleView]]:
-        """Each FASTA sample, usable until the next. To look in a FASTQ sample would be to decode every read's title."""
+        """Each FASTA sample. To look in a FASTQ sample would be to decode every read's title."""
         self._require_open()
         self._reader.require_sound_index()
         for number, sample in enumerate(self._reader.samples):
             self._require_open()
             if sample.kind != Kind.FASTQ_READS:
-                view = SampleView(self._decoder, number, self._uppercase)
-                yield sample.name, view
-                vars(view.access).clear()  # its cache refers back to it, so whole blocks would wait for the collector
+                yield sample.name, SampleView(self._decoder, number, self._uppercase)
 
     def fetch_all(
         self,

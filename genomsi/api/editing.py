@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from genomsi.api.origins import Origins
 from genomsi.api.reference import Reference, reference_for, reference_to_change
 from genomsi.api.samples import require_distinct, require_fit_name
-from genomsi.api.store import LevelName, level_named, replacing
+from genomsi.api.store import LevelName, replacing, settings_for
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
@@ -126,7 +126,7 @@ def remove(
         if not removed or not kept:
             raise InputError(f"name some, but not all, of the samples of {reader.label}")
         job = Job(
-            reference_to_change(reader, reference, workers, progress), workers, True, progress, level_named(level)
+            reference_to_change(reader, reference, workers, progress), workers, True, progress, settings_for(level)
         )
         copies = _require_separable(removed, kept, reader, job)
         keep_only(kept, reader, ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes()), job)

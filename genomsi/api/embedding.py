@@ -15,10 +15,11 @@ from genomsi.fastx.inputs import PathLike
 from genomsi.fastx.records import wrapped
 from genomsi.fastx.sinks import require_text_name, write_text
 from genomsi.frozen.common.block_streams import NO_INTS
+from genomsi.frozen.common.sequence.reference import Arrays
 from genomsi.frozen.common.sequence.residues import Marks, unpack
-from genomsi.frozen.format2.reference import EmbeddedReference
-from genomsi.frozen.reference import Arrays, parse_reference
+from genomsi.reference.embedded import EmbeddedReference
 from genomsi.reference.loaded import EmptyReference, LoadedReference
+from genomsi.reference.parsing import parse_reference
 from genomsi.reference.survey import Genome, typical_genome
 from genomsi.runtime.outputs import Outputs
 from genomsi.runtime.progress import Progress

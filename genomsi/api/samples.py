@@ -11,8 +11,8 @@ from genomsi.fastx.bundles import Member
 from genomsi.fastx.inputs import TextInput, label_of, restored_name, stored_size
 from genomsi.fastx.sources import Inputs, Source, text_of
 from genomsi.frozen.container.entries import Kind, is_plain_file_name, sample_name
-from genomsi.pipeline.kinds import guess_kind
 from genomsi.pipeline.writing import NewSample
+from genomsi.routing.kinds import guess_kind
 
 NameBy: TypeAlias = Literal["file", "folder"]
 KindName: TypeAlias = Literal["genome", "reads"]
@@ -94,7 +94,7 @@ class SampleFiles(contextlib.ExitStack):
         """Look at every file first, so that a mistake in the last does not show after hours of work."""
         super().__init__()
         self._kind, self._name_by = partial(kind_of, wanted=kind), name_by
-        self._is_guessed, self._are_reads = kind is None, kind == "reads"
+        self._are_reads = kind == "reads"
         given = [None] * len(paths) if names is None else [names] if isinstance(names, str) else list(names)
         if len(given) != len(paths):
             raise InputError(f"got {counted(len(given), 'name')} for {counted(len(paths), 'sample')}; give one each")
@@ -182,7 +182,7 @@ class SampleFiles(contextlib.ExitStack):
                 file_name, text = self._own_file_name(source, name, each.is_fastq), each
             size = each.size if isinstance(each, Member) else stored_size(source.path)
             names.add(file_name, text.label, self._advice(name, isinstance(each, Member)))
-            yield NewSample(partial(source.reading, (file_name, text)), size, self._kind, may_start_over=False)
+            yield NewSample(partial(source.reading, (file_name, text)), size, self._kind)
 
     def new_samples(self) -> Iterator[NewSample]:
         """Each must have been read before the next is asked for."""
@@ -193,7 +193,7 @@ class SampleFiles(contextlib.ExitStack):
             if source.is_sequence_file:
                 names.add(self._own_file_name(source, name), source.label, self._advice(name, False))
                 size = stored_size(source.path)
-                yield NewSample(partial(self._open, source, name), size, self._kind, self._is_guessed)
+                yield NewSample(partial(self._open, source, name), size, self._kind, opens_again=True)
             else:
                 yield from self._streamed(source, name, names)
         if len(names) == len(self._stored):

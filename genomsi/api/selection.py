@@ -18,8 +18,8 @@ from genomsi.runtime.progress import Meter, Progress
 
 RecordRange: TypeAlias = tuple[int, int | None]  # the first and the last, counted from 1
 
-_INDEX_FILE = re.compile(r"(?:^|[._-])I[12](?:[._-]|$)")
-_LONGEST_INDEX_READ = 20
+_ROLE = re.compile(r"(?<![^._-])([IR])[12](?![^._-])")
+_LONGEST_INDEX_READ = 19
 
 
 def require_record_range(records: RecordRange | None) -> None:
@@ -43,10 +43,11 @@ def as_saved(reader: ArchiveReader, sample: int, texts: Iterable[Bytes]) -> Iter
 def _warn_of_index_reads(samples: list[SampleEntry]) -> None:
     """They are known by Illumina's file names, or by being far shorter than the other reads."""
     lengths = [sample.bases / max(sum(block.records for block in sample.blocks), 1) for sample in samples]
+    roles = ["".join(_ROLE.findall(sample.name)[-1:]) for sample in samples]
     names = [
         repr(sample.name)
-        for sample, length in zip(samples, lengths, strict=True)
-        if _INDEX_FILE.search(sample.name) or 0 < length <= min(_LONGEST_INDEX_READ, max(lengths) / 3)
+        for sample, length, role in zip(samples, lengths, roles, strict=True)
+        if role == "I" or (not role and 0 < length <= min(_LONGEST_INDEX_READ, max(lengths) / 3))
     ]
     if names:
         shown = ", ".join(names[:4]) + ", ..." * (len(names) > 4)

@@ -14,12 +14,14 @@ from genomsi.archive.opening import open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
-from genomsi.encode.interface import Expected, Level
+from genomsi.encode.interface import Expected
 from genomsi.encode.reference import encode_reference
+from genomsi.encode.settings import BY_LEVEL, Settings
 from genomsi.errors import GenomsiWarning, InputError
 from genomsi.fastx.changes import WatchedFile
 from genomsi.fastx.inputs import PathLike, TextInput, require_one_pipe, stored_size
 from genomsi.fastx.records import as_stream
+from genomsi.frozen.container.entries import Level
 from genomsi.pipeline.writing import Job, NewSample, add_samples, copy_for_append, merge_into
 from genomsi.reference.loaded import LoadedReference
 from genomsi.runtime.locking import locked
@@ -31,10 +33,12 @@ from genomsi.runtime.workers import Workers
 LevelName: TypeAlias = Literal["fast", "default", "best"]
 
 
-def level_named(name: LevelName) -> Level:
+def settings_for(name: LevelName | Settings) -> Settings:
+    if isinstance(name, Settings):  # which is no part of the public surface
+        return name
     if name not in get_args(LevelName):
         raise InputError(f"level must be 'fast', 'default' or 'best', not {name!r}")
-    return Level[name.upper()]
+    return BY_LEVEL[Level[name.upper()]]
 
 
 def _paths(given: PathLike | Iterable[PathLike], what: str) -> list[str]:
@@ -62,9 +66,9 @@ def _create(
     embed: bool = False,
     level: LevelName = "default",
 ) -> ArchiveInfo:
-    path, effort = os.fspath(archive), level_named(level)
+    path, settings = os.fspath(archive), settings_for(level)
     with Outputs([path], [*inputs, path_of(reference)], force, durable=True) as outputs, Workers(threads) as workers:
-        job = Job(resolve(reference, workers, progress), workers, verify, progress, effort)
+        job = Job(resolve(reference, workers, progress), workers, verify, progress, settings)
         embed = embed and bool(job.reference.identity.records)
         outputs.protect([job.reference.path])
         with outputs.open(path, seekable=True) as file:
@@ -219,7 +223,7 @@ def append(
     ):
         files.require_distinct_from([(sample.file_name, reader.label) for sample in reader.samples])
         job = Job(
-            reference_to_change(reader, reference, workers, progress), workers, verify, progress, level_named(level)
+            reference_to_change(reader, reference, workers, progress), workers, verify, progress, settings_for(level)
         )
         _add_files(files, kind, copy_for_append(reader, original, file, job), reader.label, job)
         _require_same_reference(reference, job.reference)

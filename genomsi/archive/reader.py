@@ -2,14 +2,14 @@
 
 from typing import IO
 
-from genomsi.archive.index import Index
 from genomsi.archive.positional import DiskFile, PositionalFile
 from genomsi.errors import ArchiveError
 from genomsi.fastx.regions import unknown_name
 from genomsi.frozen.container.checksum import is_intact, repaired
-from genomsi.frozen.container.entries import BlockEntry, BlockId, Identity
+from genomsi.frozen.container.entries import BlockEntry, BlockId, Identity, Level
 from genomsi.frozen.container.fields import FieldReader
 from genomsi.frozen.container.frames import HEADER_PREFIX, MAGIC, Frame, FrameReader
+from genomsi.frozen.container.index import Index
 from genomsi.frozen.container.streams import Part, Stream, Streams
 from genomsi.frozen.container.versions import CONTAINERS
 
@@ -22,7 +22,7 @@ class ArchiveReader:
 
     def __init__(self, file: IO[bytes] | PositionalFile, label: str) -> None:
         self.label, self._file = label, file if isinstance(file, PositionalFile) else DiskFile(file, label)
-        self.size = self._file.size
+        self.size, self.level = self._file.size, Level.DEFAULT
         self.may_repair = self.was_repaired = False  # whoever allows it must call `prove_repair`
         self._last_tested: tuple[BlockId | None, bool] = None, False
         frames = FrameReader(self.read, self.size)

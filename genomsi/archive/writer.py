@@ -14,8 +14,6 @@ from genomsi.frozen.container.frames import END, MAGIC, PAGE_PREFIX, PAGE_TAG, f
 from genomsi.frozen.container.streams import Streams
 from genomsi.frozen.container.versions import CONTAINERS, VERSION
 
-_MOST_HELD_BYTES = 1 << 20
-
 
 class ArchiveWriter:
     """Small samples are held, and follow the page that they share. A large one is written as it comes, before its own.
@@ -30,7 +28,7 @@ class ArchiveWriter:
         self._page_blocks = bytearray()
         self._blocks: list[BlockEntry] = []  # of the sample under way
         self._held = bytearray()
-        self._lead_size = 0
+        self._lead_size, self.held_bytes = 0, 1 << 20
 
     @classmethod
     def create(
@@ -55,7 +53,7 @@ class ArchiveWriter:
         for part in parts:
             if data := b"".join(streams.get(stream, b"") for stream in part):
                 self._held += sealed(data)
-        is_large = self._lead_size or len(self._held) > _MOST_HELD_BYTES or not self._container.is_extended
+        is_large = self._lead_size or len(self._held) > self.held_bytes or not self._container.is_extended
         if is_large and not (self._page and self._page[-1].share):
             self._write_page()
             self.file.seek(self._contents.places[-1].offset + PAGE_PREFIX + self._lead_size)
@@ -71,13 +69,9 @@ class ArchiveWriter:
         self._page.append(sample)
         self._page_blocks += self._held
         self._held.clear()
-        is_full = len(self._page) == self._container.page_samples or len(self._page_blocks) > _MOST_HELD_BYTES
+        is_full = len(self._page) == self._container.page_samples or len(self._page_blocks) > self.held_bytes
         if sample.share.rank + 1 == sample.share.samples if sample.share else self._lead_size or is_full:
             self._write_page()
-
-    def drop_sample(self) -> None:
-        """Forget the blocks added since the last sample."""
-        self._blocks, self._held, self._lead_size = [], bytearray(), 0
 
     def _write_page(self) -> None:
         if self._page:

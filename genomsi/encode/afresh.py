@@ -14,7 +14,7 @@ from genomsi.runtime.workers import Workers
 
 def aligned_afresh(packed: Packed, lengths: Ints, reference: LoadedReference) -> Script:
     """For records of these lengths. What the reference lacks stays novel."""
-    index, sources = reference.seed_index(Workers(1)), Sources(reference.arrays.planes, new_planes(GUARD))
+    index, sources = reference.seed_index(Workers(1)), Sources(reference.planes, new_planes(GUARD))
 
     def align(packed: Packed, lengths: Ints) -> Script:
         script = align_to_reference(unaligned_script(lengths, packed), packed, reference, index)

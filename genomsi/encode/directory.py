@@ -2,8 +2,7 @@
 
 import bisect
 
-from genomsi.encode.interface import Level
-from genomsi.frozen.container.entries import Kind
+from genomsi.frozen.container.entries import Kind, Level
 from genomsi.frozen.format3.directory import LAST_FIELD, encode_filters, encode_ranges, key_of
 
 # With fewer, all titles are soon decoded. Ranges take a few bytes a block, and filters a byte a record.

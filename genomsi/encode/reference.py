@@ -46,7 +46,7 @@ def _encode_chunk(reference: LoadedReference, blanks: tuple[Ints, Ints], start: 
     """As a block of reads is coded, with no reference: its repeats are copied from a pool of its own."""
     count = chunk_size(reference.size, start)
     planes, pool, lengths = new_planes(count), GrowingPool(), np.array([count])
-    planes[: count // 32] = reference.arrays.planes[start // 32 :][: count // 32]
+    planes[: count // 32] = reference.planes[start // 32 :][: count // 32]
     first, last = (np.clip(edges - start, 0, count) for edges in blanks)
     runs = np.column_stack((first, last - first))[last > first].view(int_fields("start", "length"))[:, 0]
     packed = Packed(planes, np.zeros(count // WORD, np.int64), Marks(NO_SYMBOLS, NO_INTS, NO_INTS), count)

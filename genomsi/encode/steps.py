@@ -1,7 +1,8 @@
 """The first steps of a block's way in: from text to planes, to an alignment with the reference, and then the pool."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from concurrent.futures import Future
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,14 @@ from genomsi.frozen.common.block_streams import (
     planes_check,
 )
 from genomsi.frozen.common.edits.segments import Bounds
+from genomsi.frozen.common.sequence.projection import project
 from genomsi.frozen.common.sequence.residues import Packed, pack
 from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, Sources, apply, unaligned
 from genomsi.frozen.common.text.block import Outline, TextBlock
 from genomsi.frozen.container.entries import BlockEntry, BlockId, Counts, Kind
 from genomsi.frozen.container.streams import Streams
 from genomsi.reference.loaded import LoadedReference
-from genomsi.runtime.workers import Workers
+from genomsi.runtime.workers import Workers, done
 
 _LEAST_BLANK = 20  # a shorter run of N is aligned across
 
@@ -80,7 +82,7 @@ def pool_block(block: PackedBlock, reference: LoadedReference, pool: GrowingPool
     """Blocks that share a pool must come one at a time and in order, as each adds to what the next searches."""
     script, slot_start, slot_stop = pool.absorb(block.script, block.packed, scoring)
     planes = pool.planes_for(script, block.packed, slot_start, slot_stop)
-    sources, bounds = Sources(reference.arrays.planes, planes), Bounds(reference.size, slot_start, slot_stop)
+    sources, bounds = Sources(reference.planes, planes), Bounds(reference.size, slot_start, slot_stop)
     return PooledBlock(block.outline, block.size, block.qualities, block.packed, script, sources, bounds)
 
 
@@ -89,10 +91,16 @@ def genome_blocks(stored: Stored) -> list[BlockId]:
     return [BlockId(n, block) for n, each in samples if each.kind == Kind.GENOME for block in range(len(each.blocks))]
 
 
-def resumed_pool(stored: Stored, workers: Workers) -> GrowingPool:
-    blocks = [block for block in genome_blocks(stored) if stored.reader.entry(block).novel]
-    list(workers.map(stored.pool.load, (each for each in blocks if stored.pool.bounds(each).slot_start < MOST_BASES)))
-    return GrowingPool(stored.pool.planes, [stored.reader.entry(block).novel for block in blocks])
+class GenomePool(GrowingPool):
+    """The archive's pool, which the codecs of genomes share."""
+
+    def __init__(self, stored: Stored, workers: Workers) -> None:
+        blocks = [block for block in genome_blocks(stored) if stored.reader.entry(block).novel]
+        list(
+            workers.map(stored.pool.load, (each for each in blocks if stored.pool.bounds(each).slot_start < MOST_BASES))
+        )
+        super().__init__(stored.pool.planes, [stored.reader.entry(block).novel for block in blocks])
+        self.latest: Future[Any] = done(None)  # the last task that adds to it
 
 
 def informative_bases(script: Script) -> int:
@@ -104,7 +112,7 @@ def coded_block(block: PooledBlock, streams: Streams, reference: LoadedReference
     """Add the streams of novel bases and masks to a codec's own, and make the block's entry."""
     packed, script, (_, slot_start, slot_stop) = block.packed, block.script, block.bounds
     streams |= encode_slot(block.sources.pool, slot_start, slot_stop)
-    streams |= encode_masks(packed.marks, script, packed.bases, lambda: reference.mask)
+    streams |= encode_masks(*packed.marks[1:], packed.bases, lambda: project(script, reference.mask, packed.bases))
     lengths = script.edits["length"]
     by_kind = np.bincount(script.segments["kind"], script.segments["length"], BLANK + 1)
     # Under a symbol that is aligned across, the script has the source's base, and the block's own planes have A.

@@ -29,6 +29,7 @@ from genomsi.frozen.common.text.block import (
     line_end,
     put_line,
 )
+from genomsi.frozen.limits import MAX_BLOCK_BYTES
 from genomsi.jit.bits import VECTOR_BYTES, bytes_below, least, trailing_zeros
 from genomsi.jit.kernels import helper, kernel
 
@@ -198,14 +199,14 @@ def next_block(
         if size == 0:
             return None
         block = parse_block(source.label, text, size, size < wanted, most_records, lines_before)
-        at_limit = wanted >= limits.MAX_RECORD_BYTES
+        at_limit = wanted >= MAX_BLOCK_BYTES
         if block.size and (block.outline.titles.count(b"\n") >= most_records or size < wanted or at_limit):
             source.consume(block.size)
             return partial(_parsed, block), lines_before + _count_lines(text, block.size)
         if at_limit:
-            limit = limits.MAX_RECORD_BYTES >> 20
+            limit = MAX_BLOCK_BYTES >> 20
             raise InputError(f"{source.label}, line {lines_before + 1}: a record is longer than {limit} MiB")
-        wanted = min(2 * wanted, limits.MAX_RECORD_BYTES)
+        wanted = min(2 * wanted, MAX_BLOCK_BYTES)
 
 
 def read_blocks(source: TextInput, record_counts: Iterator[int]) -> Iterator[Callable[[], TextBlock]]:

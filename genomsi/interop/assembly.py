@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Rows, int_fields, offsets_of, ranges
-from genomsi.decode.interface import DecodedBlock
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.sequence.planes import Planes, copy_stretches, new_planes
 from genomsi.frozen.common.sequence.residues import SYMBOL_RUN, Marks, unpack
 from genomsi.frozen.common.sequence.script import REFERENCE, Script, edit_indices
+from genomsi.frozen.decoding.interface import DecodedBlock
 from genomsi.pipeline.alignments import alignment_of
 from genomsi.pipeline.decoder import Decoder
 from genomsi.runtime.progress import Meter

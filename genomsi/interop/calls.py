@@ -73,7 +73,7 @@ class Caller:
     def __init__(self, reference: LoadedReference, contigs: Contigs) -> None:
         reference.check()
         self._reference, self._contigs = reference, contigs
-        self.bases = Bases(reference.arrays.planes, reference.arrays.symbols)
+        self.bases = Bases(reference.planes, reference.arrays.symbols)
 
     def _in_stretch(self, stretch: Stretch, sample: Bases) -> Calls:
         old, new = self.bases.letters(stretch.start, stretch.stop), sample.letters(stretch.position, stretch.end)

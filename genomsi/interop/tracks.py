@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Ints, Rows, offsets_of
-from genomsi.decode.interface import DecodedBlock
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.genomes.profile import decode_profile, edit_positions
 from genomsi.frozen.common.sequence.script import BLANK, POOL, REFERENCE
 from genomsi.frozen.container.streams import OUTLINE_PART, Stream
+from genomsi.frozen.decoding.interface import DecodedBlock
 from genomsi.pipeline.alignments import alignment_of
 from genomsi.pipeline.decoder import Decoder, OutlineDecoder
 

@@ -1,12 +1,12 @@
 """A decoded block's alignment to the reference, which not every block is stored with."""
 
-from genomsi.decode.interface import DecodedBlock
-from genomsi.decode.scripted import Scripted
 from genomsi.encode.afresh import aligned_afresh
-from genomsi.encode.copies.trial import suits_copies
+from genomsi.encode.settings import DEFAULT
 from genomsi.encode.steps import align_to_reference
 from genomsi.frozen.common.sequence.residues import Packed, pack, unpack
 from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, reference_only
+from genomsi.frozen.decoding.blocks import Scripted
+from genomsi.frozen.decoding.interface import DecodedBlock
 from genomsi.reference.loaded import LoadedReference
 from genomsi.runtime.workers import Workers
 
@@ -27,7 +27,7 @@ def stored_alignment(block: DecodedBlock, reference: LoadedReference) -> Script 
         return None
     script, lengths = block.script, block.outline.lengths
     enough = _bases_in(script, REFERENCE) + _MOST_OVERLOOKED * lengths.sum()
-    if not suits_copies(reference.size) or enough >= lengths.sum() - _bases_in(script, BLANK):
+    if reference.size not in DEFAULT.copied_references or enough >= lengths.sum() - _bases_in(script, BLANK):
         return script
     index = reference.seed_index(Workers(1))
     completed = align_to_reference(reference_only(script, lengths), _packed(block), reference, index)

@@ -54,7 +54,7 @@ def read_whole_index(reader: ArchiveReader) -> None:
     """Make the reader's `damage` complete, that to an embedded reference included."""
     reader.samples.read_all()
     if reader.embedded:
-        from genomsi.frozen.format2.reference import EmbeddedReference
+        from genomsi.reference.embedded import EmbeddedReference
 
         try:
             EmbeddedReference(reader, Workers(1)).test_checksums()

@@ -1,8 +1,10 @@
 """A block's way out, for every command that reads an archive."""
 
 import contextlib
+import functools
 import itertools
 import operator
+import pkgutil
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future
@@ -14,23 +16,36 @@ import xxhash
 
 from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Bytes, Ints, Rows, offsets_of
-from genomsi.decode.interface import BlockDecoder, DecodedBlock, Reading
-from genomsi.decode.pool import StoredPool
-from genomsi.decode.spelt import Spelt
 from genomsi.errors import ArchiveError, WrongReferenceError
 from genomsi.fastx.direct import SPARE_BYTES
 from genomsi.frozen.common.sequence.residues import Marks, unpack
 from genomsi.frozen.common.text.block import Outline, TextBlock, render
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId, Codec, Kind
 from genomsi.frozen.container.streams import Stream
-from genomsi.pipeline.codecs import Codec, codec_for
+from genomsi.frozen.decoding.blocks import Spelt
+from genomsi.frozen.decoding.interface import BlockDecoder, DecodedBlock, Reading
+from genomsi.frozen.decoding.memory import Memory, Recent
+from genomsi.frozen.decoding.pool import StoredPool
 from genomsi.pipeline.legacies import Legacies
 from genomsi.reference.loaded import EmptyReference, LoadedReference
 from genomsi.runtime.workers import Workers
 
 Result = TypeVar("Result")
+OneDecoder = TypeVar("OneDecoder", bound=BlockDecoder)
 
-_LEGACY_BYTES = 768 << 20  # and 1.5 for each base of the reference: all that an encoder's library may have held
+# By name, so that a run imports only what it uses.
+_DECODERS = {
+    Codec.FORMAT_1_GENOMES: "format1.genomes:GenomeDecoder",
+    Codec.FORMAT_1_READS: "format1.reads:ReadDecoder",
+    Codec.EDIT_SCRIPTS: "format2.genomes.decoder:ScriptDecoder",
+    Codec.ALIGNED_READS: "format2.reads.decoder:AlignedDecoder",
+    Codec.COPIES: "format3.genomes.decoder:CopyDecoder",
+    Codec.GENES: "format3.genes.decoder:GeneDecoder",
+    Codec.LZMA: "format3.genes.decoder:GeneDecoder",
+    Codec.ASSEMBLED_READS: "format3.reads.decoder:AssembledDecoder",
+}
+_FETCHED_BLOCKS = 64
+_KEPT_BYTES = 768 << 20  # and 1.5 for each base of the reference: all that an encoder's library may have held
 
 
 class RecordTable(NamedTuple):
@@ -38,10 +53,23 @@ class RecordTable(NamedTuple):
     offsets: Ints  # where each record starts among the sample's bases, and where the last ends
 
 
+class Fetched(NamedTuple):
+    """A block that is kept for random access."""
+
+    residues: Callable[[int, int], Bytes]
+    qualities: bytes
+    nbytes: int
+
+
+@functools.cache
+def _decoder_class(codec: Codec) -> type[BlockDecoder]:
+    return cast(type[BlockDecoder], pkgutil.resolve_name(f"genomsi.frozen.{_DECODERS[codec]}"))
+
+
 def own_reference(reader: ArchiveReader, workers: Workers) -> LoadedReference | None:
     """The reference of an archive that stands alone: the embedded one, or the empty one."""
     if reader.embedded:
-        from genomsi.frozen.format2.reference import EmbeddedReference  # which few runs need
+        from genomsi.reference.embedded import EmbeddedReference  # which few runs need
 
         return EmbeddedReference(reader, workers)
     return None if reader.identity.records else EmptyReference()
@@ -54,16 +82,19 @@ class OutlineDecoder:
         self, reader: ArchiveReader, reference: LoadedReference | None = None, is_random_access: bool = False
     ) -> None:
         self.reader, self.pool = reader, StoredPool(reader)
-        self._reading = Reading(reader, self.pool, cast(LoadedReference, reference), is_random_access)
-        self._codecs: dict[Codec, BlockDecoder] = {}
+        self.memory = Memory(_KEPT_BYTES + 3 * reader.identity.size // 2)
+        self._reading = Reading(reader, self.pool, cast(LoadedReference, reference), self.memory, is_random_access)
+        self._decoders: dict[type[BlockDecoder], BlockDecoder] = {}
         self._lock = threading.Lock()
 
-    def codec(self, sample: int) -> BlockDecoder:
-        codec = codec_for(self.reader.version, self.reader.samples[sample].kind)
+    def decoder(self, of_class: type[OneDecoder]) -> OneDecoder:
         with self._lock:
-            if codec not in self._codecs:
-                self._codecs[codec] = codec.decoder(self._reading)
-            return self._codecs[codec]
+            if of_class not in self._decoders:
+                self._decoders[of_class] = of_class(self._reading)
+            return cast(OneDecoder, self._decoders[of_class])
+
+    def decoder_of(self, block: BlockId) -> BlockDecoder:
+        return self.decoder(_decoder_class(self.reader.entry(block).codec))
 
     @contextlib.contextmanager
     def blaming(self, sample: int) -> Iterator[None]:
@@ -77,11 +108,11 @@ class OutlineDecoder:
 
     def outline(self, block: BlockId) -> Outline:
         with self.blaming(block.sample):
-            return self.codec(block.sample).outline(block)
+            return self.decoder_of(block).outline(block)
 
     def segments(self, block: BlockId) -> Rows:
         with self.blaming(block.sample):
-            return self.codec(block.sample).segments(block)
+            return self.decoder_of(block).segments(block)
 
     def blocks_of(self, sample: int) -> list[BlockId]:
         return [BlockId(sample, block) for block in range(len(self.reader.samples[sample].blocks))]
@@ -112,15 +143,16 @@ class Decoder(OutlineDecoder):
         reference.require(reader.identity, reader.label)
         super().__init__(reader, reference, is_random_access)
         self.reference, self.workers = reference, workers
-        self.legacies = Legacies(workers, _LEGACY_BYTES + 3 * reference.size // 2)
+        self.legacies = Legacies(workers, self.memory)
+        self.fetched = Recent[tuple[BlockId, bool], Fetched](self.memory, _FETCHED_BLOCKS, lambda block: block.nbytes)
 
-    def legacy(self, sample: int, key: Hashable) -> Future[Any]:
-        return self.legacies.legacy(self.codec(sample), key)
+    def legacy(self, decoder: BlockDecoder, key: Hashable) -> Future[Any]:
+        return self.legacies.legacy(decoder, key)
 
     def decode(self, block: BlockId, finish: Callable[[Any], Result]) -> Future[Result]:
         """Decode a block after those that it depends on, and `finish` its `DecodedBlock` on a worker."""
         try:
-            decoded = self.legacies.decode(self.codec(block.sample), block)
+            decoded = self.legacies.decode(self.decoder_of(block), block)
         except ArchiveError as error:  # it belongs to this block, and not to the one that is awaited now
             decoded = Future()
             decoded.set_exception(error)
@@ -133,7 +165,7 @@ class Decoder(OutlineDecoder):
         self.reference.check()
         samples = list(samples)
         if len(samples) > 1:
-            self.legacies.expect((self.codec(each), block) for each in samples for block in self.blocks_of(each))
+            self.legacies.expect((self.decoder_of(block), block) for each in samples for block in self.blocks_of(each))
 
         def started() -> Iterator[tuple[int, Future[Result] | None]]:
             for sample in samples:

@@ -1,20 +1,13 @@
 """Stretches of one sample, decoding only the blocks that they depend on."""
 
-import functools
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
-from genomsi.arrays import Bytes
-from genomsi.decode.interface import DecodedBlock
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.text.block import RESIDUES
 from genomsi.frozen.container.entries import BlockId, Kind
-from genomsi.pipeline.decoder import Decoder
-
-_CACHED_BLOCKS = 16
-_Block: TypeAlias = tuple[Callable[[int, int], Bytes], bytes]  # what gives its residues, and its qualities
+from genomsi.frozen.decoding.blocks import Spelt
+from genomsi.frozen.decoding.interface import DecodedBlock
+from genomsi.pipeline.decoder import Decoder, Fetched
 
 
 class RandomAccess:
@@ -24,7 +17,6 @@ class RandomAccess:
         self._decoder, self._sample, self._uppercase = decoder, sample, uppercase
         self._entry = decoder.reader.samples[sample]
         self._block_offsets = decoder.block_offsets(sample)
-        self._block = functools.lru_cache(_CACHED_BLOCKS)(self._decode_block)
 
     def _block_at(self, position: int) -> int:
         return int(np.searchsorted(self._block_offsets, position, "right")) - 1
@@ -39,20 +31,28 @@ class RandomAccess:
         ]
         return int(row["width"]) if row["filler"] else None
 
-    def _finish(self, block: DecodedBlock) -> _Block:
-        return self._decoder.residues(block, self._uppercase), block.qualities.tobytes()
+    def _finish(self, block: DecodedBlock) -> Fetched:
+        residue_bytes = self._entry.blocks[block.id.block].bases // (1 if isinstance(block, Spelt) else 4)
+        residues = self._decoder.residues(block, self._uppercase)
+        return Fetched(residues, block.qualities.tobytes(), residue_bytes + len(block.qualities))
 
-    def _decode_block(self, number: int) -> _Block:
+    def _block(self, number: int) -> Fetched:
+        """It is decoded outside the cache's lock, which a fork would leave held."""
+        key = BlockId(self._sample, number), self._uppercase
+        block = self._decoder.fetched.peek(key) or self._decode_block(number)
+        return self._decoder.fetched.get(key, lambda _: block)
+
+    def _decode_block(self, number: int) -> Fetched:
         decoder, block = self._decoder, BlockId(self._sample, number)
         if not decoder.reader.block_is_intact(block):
             raise ArchiveError(f"{decoder.reader.label}: block {number + 1} of sample {self._entry.name!r} is damaged")
         with decoder.blaming(self._sample):
-            planes = decoder.reference.arrays.planes
+            planes = decoder.reference.planes
             try:
                 return decoder.decode(block, self._finish).result()
             except ArchiveError:
                 decoder.reference.check()  # a prepared reference is too large to check before every look-up
-                if decoder.reference.arrays.planes is planes:
+                if decoder.reference.planes is planes:
                     raise
             decoder.legacies.forget()
             return decoder.decode(block, self._finish).result()
@@ -65,11 +65,11 @@ class RandomAccess:
 
     def residues(self, start: int, stop: int) -> bytes:
         pieces = self._pieces(start, stop)
-        return b"".join(self._block(block)[0](offset, count)[:count].tobytes() for block, offset, count in pieces)
+        return b"".join(self._block(block).residues(offset, count)[:count].tobytes() for block, offset, count in pieces)
 
     def qualities(self, start: int, stop: int) -> bytes | None:
         if self._entry.kind != Kind.FASTQ_READS:
             return None
         return b"".join(
-            self._block(block)[1][offset : offset + count] for block, offset, count in self._pieces(start, stop)
+            self._block(block).qualities[offset : offset + count] for block, offset, count in self._pieces(start, stop)
         )

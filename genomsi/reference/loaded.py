@@ -6,7 +6,6 @@ import warnings
 from functools import cached_property
 
 import numpy as np
-import xxhash
 
 from genomsi.alignment.seeds import SeedIndex, empty_index, fill_index
 from genomsi.arrays import Ints, Rows
@@ -14,11 +13,12 @@ from genomsi.errors import GenomsiWarning, InputError, WrongReferenceError, coun
 from genomsi.fastx.changes import WatchedFile, file_stamp
 from genomsi.fastx.records import record_name
 from genomsi.frozen.common.block_streams import NO_INTS, NO_SYMBOLS
-from genomsi.frozen.common.sequence.planes import new_planes
+from genomsi.frozen.common.sequence.planes import Planes, new_planes
+from genomsi.frozen.common.sequence.reference import Arrays, digest_of
 from genomsi.frozen.common.sequence.source import Source, lay_out
 from genomsi.frozen.container.entries import LISTED_RECORDS, Identity
 from genomsi.frozen.container.spacing import GUARD
-from genomsi.frozen.reference import Arrays, parse_reference
+from genomsi.reference.parsing import parse_reference
 from genomsi.reference.prepared import SUFFIX, Prepared, UnusableError, file_digest, write_prepared
 from genomsi.runtime.outputs import Outputs
 from genomsi.runtime.progress import Progress
@@ -84,6 +84,10 @@ class LoadedReference:
             return True
 
     @property
+    def planes(self) -> Planes:
+        return self.arrays.planes
+
+    @property
     def source(self) -> Source:
         return Source(self.arrays.planes, self.starts, self.starts + self.arrays.lengths)
 
@@ -106,7 +110,7 @@ class LoadedReference:
 
     @cached_property
     def mask_digest(self) -> int:
-        return xxhash.xxh3_64_intdigest(self.mask.data)
+        return digest_of(self.mask)
 
     @cached_property
     def names(self) -> list[str]:
@@ -121,7 +125,7 @@ class LoadedReference:
     def identity(self) -> Identity:
         lengths, digests = self.arrays.lengths, self.arrays.digests
         longest = self._longest() if len(lengths) > 1 else ()
-        digest = xxhash.xxh3_64_intdigest(digests.data)
+        digest = digest_of(digests)
         return Identity(os.path.basename(self.path), len(lengths), int(lengths.sum()), self.size, digest, longest)
 
     def matches(self, expected: Identity) -> bool:

@@ -10,9 +10,9 @@ import xxhash
 from genomsi.alignment.seeds import SeedIndex
 from genomsi.arrays import Rows
 from genomsi.fastx.changes import Stamp, file_stamp
+from genomsi.frozen.common.sequence.reference import Arrays
 from genomsi.frozen.common.sequence.residues import SYMBOL_RUN
 from genomsi.frozen.container.checksum import is_intact, sealed
-from genomsi.frozen.reference import Arrays
 
 SUFFIX = ".msx"
 _MAGIC = b"\x89MSX\x01"  # its last byte changes with the layout, or with how seeds are chosen

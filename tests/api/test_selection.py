@@ -149,7 +149,9 @@ def test_names_that_aligners_do_not_pair_draw_a_warning(lab, recwarn, ending, is
     assert ["bwa and minimap2" in str(each.message) for each in recwarn] == [True] * is_doubted
 
 
-@pytest.mark.parametrize(("names", "length"), [("s_I1_001 s_I2_001 s_R1_001 s_R2_001", 100), ("s_3 s_4 s_1 s_2", 8)])
+@pytest.mark.parametrize(
+    ("names", "length"), [("s_I1_001 s_I2_001 fam_I1_R1_001 fam_I1_R2_001", 100), ("s_3 s_4 s_1 s_2", 8)]
+)
 def test_index_reads_among_the_mates_draw_a_warning(lab, recwarn, names, length):
     index, names = [(title, read[:length], qualities[:length]) for title, read, qualities in LEFT], names.split()
     archive = lab.compress(

@@ -192,3 +192,9 @@ def test_a_reference_that_nobody_named_is_not_doubted(lab, recwarn):
     archive = lab.compress({"a.fa": fasta(CHROMOSOME), "b.fa": fasta(bases(60_000, seed=7))}, reference=None)
     genomsi.append(lab.write("c.fa", fasta(bases(60_000, seed=8))), archive)
     assert not recwarn
+
+
+def test_an_append_tells_how_little_aligns_to_a_reference_that_the_user_embedded(lab):
+    archive = lab.compress(fasta(CHROMOSOME), embed_reference=True)
+    with pytest.warns(genomsi.GenomsiWarning, match=r"only 0.0% of .*c.fa aligns to the reference in \S+$"):
+        genomsi.append(lab.write("c.fa", fasta(bases(60_000, seed=8))), archive)

@@ -5,8 +5,8 @@ import random
 import pytest
 
 import genomsi
-from genomsi.encode.interface import Level
-from genomsi.encode.reads.planning import EFFORTS
+from genomsi.encode.reads.strategy import EFFORTS
+from genomsi.frozen.container.entries import Level
 from tests.golden_inputs_reads3 import small_batches
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated
 from tests.synthetic_reads import (

@@ -10,7 +10,7 @@ import genomsi
 from genomsi import limits
 from genomsi.archive.opening import open_archive
 from genomsi.encode.genomes import library
-from genomsi.encode.interface import Level
+from genomsi.frozen.container.entries import Level
 from genomsi.frozen.format2.genomes.decoder import GenomeDecoder
 from genomsi.frozen.format2.genomes.relatives import Sharing
 from genomsi.pipeline.decoder import OutlineDecoder
@@ -200,6 +200,6 @@ def test_appending_and_upgrading_come_close_to_one_compress(viral):
 
 def test_appending_reads_leaves_the_pool_alone(lab, monkeypatch):
     archive = lab.compress(fasta(CHROMOSOME + bases(2_000, seed=7)))
-    monkeypatch.delattr("genomsi.decode.pool.StoredPool.load")
+    monkeypatch.delattr("genomsi.frozen.decoding.pool.StoredPool.load")
     reads = lab.write("reads.fq", b"@r\n%b\n+\n%b\n" % (CHROMOSOME[:100], b"I" * 100))
     assert len(genomsi.append(reads, archive, reference=lab.reference).samples) == 2

@@ -8,7 +8,7 @@ import pytest
 import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.encode.copies import encoder
-from genomsi.encode.interface import Level
+from genomsi.frozen.container.entries import Level
 from genomsi.frozen.container.streams import Stream
 from genomsi.frozen.format3.genomes import decoder
 from tests.drafts import as_if_bacterial, assembled, drafts, odd_drafts, population

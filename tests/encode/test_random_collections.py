@@ -11,9 +11,9 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from genomsi.encode.copies.trial import Trial
 
 import genomsi
-from genomsi.encode.copies.trial import Trial
 from tests.conftest import Lab
 from tests.golden_inputs import small_blocks
 from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, mutated, reverse_complement

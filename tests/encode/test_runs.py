@@ -11,7 +11,7 @@ import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.container.entries import Kind
-from genomsi.pipeline.kinds import guess_kind
+from genomsi.routing.kinds import guess_kind
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, read_pairs
 
 pytestmark = pytest.mark.kernels
@@ -159,7 +159,7 @@ def test_the_kind_is_guessed_from_titles_and_lengths(text, kind):
 @pytest.mark.filterwarnings("ignore:only")
 @pytest.mark.parametrize("held_bytes", [100, 1 << 20])
 def test_a_guessed_genome_that_keeps_filling_the_pool_is_stored_as_reads(lab, monkeypatch, held_bytes):
-    monkeypatch.setattr("genomsi.pipeline.kinds._MOST_NOVEL_BASES", 100_000)
+    monkeypatch.setattr("genomsi.routing.kinds._MOST_NOVEL_BASES", 100_000)
     monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", held_bytes)
     island = bases(3_000, seed=0)
     samples = {

@@ -22,6 +22,7 @@ from genomsi.fastx import fasta as fasta_format
 from genomsi.fastx import fastq, utf16
 from genomsi.fastx.inputs import TextInput, read_plain
 from genomsi.fastx.sinks import _BGZF_END, _bgzf
+from genomsi.frozen.limits import MAX_BLOCK_BYTES
 from tests.synthetic import CHROMOSOME, PLASMID, REFERENCE, fasta, mutated
 
 pytestmark = pytest.mark.kernels
@@ -261,7 +262,7 @@ def test_other_formats_are_refused_by_name(lab, content, named):
 @pytest.mark.parametrize("marker", [b">", b"@"])
 def test_a_header_past_the_limit_is_refused(lab, marker):
     with pytest.raises(genomsi.InputError, match="longer than 32 MiB"):
-        lab.compress(marker + b"x" * limits.MAX_RECORD_BYTES + b"\nACGT\n")
+        lab.compress(marker + b"x" * MAX_BLOCK_BYTES + b"\nACGT\n")
 
 
 def test_a_long_record_claims_little_memory(lab):

@@ -6,7 +6,7 @@ a later block that fails at the same base finds it there, and the index grows wi
 
 import numpy as np
 
-from genomsi.arrays import Ints
+from genomsi.arrays import Ints, aligned_zeros
 from genomsi.frozen.common.sequence.planes import Planes, forward_window, match_length
 from genomsi.frozen.format3.genomes.history import (
     FIRST_BLOCK,
@@ -30,9 +30,7 @@ _WAITING = 16
 
 
 def empty_index() -> Ints:
-    """With each bucket in one cache line."""
-    room = np.zeros((BUCKET << _BUCKET_BITS) + BUCKET, np.int64)
-    return room[-(room.ctypes.data // room.itemsize) % BUCKET :][: BUCKET << _BUCKET_BITS]
+    return aligned_zeros(BUCKET << _BUCKET_BITS, np.int64)
 
 
 def forget_from(index: Ints, number: int) -> None:

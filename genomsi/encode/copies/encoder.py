@@ -1,38 +1,35 @@
 """A block of a large collection on its way in, as copies from earlier genomes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from genomsi import limits
 from genomsi.alignment.extend import GENOME_SCORING
-from genomsi.alignment.pool import GrowingPool
 from genomsi.arrays import Rows, offsets_of
 from genomsi.encode.copies.breakpoints import add_block, empty_index, forget_from
 from genomsi.encode.copies.counts import counts_of
 from genomsi.encode.copies.gaps import fill_gaps, gaps_of
 from genomsi.encode.copies.matching import Query, query_of
 from genomsi.encode.copies.parse import Effort, parse_block
-from genomsi.encode.interface import CodedBlock, Level, Stored, Writing
-from genomsi.encode.steps import PackedBlock, align_to_reference, informative_bases
-from genomsi.frozen.common.block_streams import NO_INTS, encode_slot, encode_symbol_runs, planes_check
+from genomsi.encode.interface import CodedBlock, Place, Stored, Writing
+from genomsi.encode.steps import GenomePool, PackedBlock, align_to_reference, genome_blocks, informative_bases
+from genomsi.frozen.common.block_streams import encode_masks, encode_slot, encode_symbol_runs, planes_check
 from genomsi.frozen.common.edits.segments import Bounds
 from genomsi.frozen.common.genomes.profile import encode_profile
 from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.script import Sources
-from genomsi.frozen.common.text.marks import encode_mask
-from genomsi.frozen.container.entries import BlockEntry, BlockId
+from genomsi.frozen.container.entries import BlockEntry, BlockId, Codec
 from genomsi.frozen.container.fields import varint
 from genomsi.frozen.container.streams import Stream
 from genomsi.frozen.format3.genomes.copying import planes_table
 from genomsi.frozen.format3.genomes.cursor import Model
-from genomsi.frozen.format3.genomes.decoder import PlanOf
+from genomsi.frozen.format3.genomes.decoder import CopyDecoder, PlanOf
 from genomsi.frozen.format3.genomes.history import (
     FIRST_BLOCK,
     LIFTOVER_AT,
-    MOST_BASES,
-    MOST_BLOCKS,
     History,
     Liftover,
     fixed_liftovers,
@@ -40,22 +37,8 @@ from genomsi.frozen.format3.genomes.history import (
 from genomsi.frozen.format3.genomes.model import encode_operations, new_model, order_with_newcomers
 from genomsi.frozen.format3.genomes.operations import Shape
 from genomsi.frozen.format3.genomes.outlines import Guide, encode_titles, encode_wrapping, guide_rank
-from genomsi.frozen.format3.genomes.plans import Plan
+from genomsi.frozen.format3.genomes.plans import CopyPlan
 from genomsi.runtime.workers import done, field_of
-
-
-class _Settings(NamedTuple):
-    effort: Effort
-    most_blocks: int  # in the history, which bounds the time to reach one sample
-    most_bases: int  # likewise, and its memory at four a byte
-    bases_per_byte: int  # a block that takes fewer bytes adds too little to join the history
-
-
-_SETTINGS = {
-    Level.FAST: _Settings(Effort(1, 4, 0), 256, 1 << 30, 4_000),
-    Level.DEFAULT: _Settings(Effort(2, 8, 1), 2048, 3 << 30, 16_000),
-    Level.BEST: _Settings(Effort(16, 8, 8), MOST_BLOCKS - 1, MOST_BASES, 100_000),
-}
 
 
 class _Link(NamedTuple):
@@ -80,50 +63,53 @@ class _Copied(NamedTuple):
 class CopyEncoder:
     """Blocks meet the history one at a time, in the archive's order."""
 
-    def __init__(self, writing: Writing, pool: GrowingPool, after: Future[Any]) -> None:
-        """`after` is the last task that uses the pool."""
-        self._reference, self._workers, self._pool, self._latest = writing.reference, writing.workers, pool, after
-        self._settings, self._seeds = _SETTINGS[writing.level], writing.reference.seed_index(writing.workers)
+    def __init__(self, writing: Writing, pool: GenomePool) -> None:
+        self._reference, self._workers, self._pool = writing.reference, writing.workers, pool
+        self._settings, self._seeds = writing.settings, writing.reference.seed_index(writing.workers)
         self._decoded = writing.decoded
         self._index, self._links = empty_index(), [_Link(None, History(), History(), 0, new_model(), done(None))]
+        if (blocks := genome_blocks(writing.original)) and writing.original.reader.entry(
+            blocks[-1]
+        ).codec == Codec.COPIES:
+            self._resume(writing.original, blocks[-1])
 
-    def resume(self, stored: Stored, last: BlockId) -> None:
+    def _resume(self, stored: Stored, last: BlockId) -> None:
         """Take up the history that a stored block ends."""
-        codec, samples, chain = stored.codec(last.sample), stored.reader.samples, [last]
-        while previous := codec.plans.previous(chain[-1]):
+        decoder, chain = stored.decoder(CopyDecoder), [last]
+        while previous := decoder.plans.previous(chain[-1]):
             chain.append(previous)
         entry = stored.reader.entry(last)
         if not self._is_worth_keeping(entry.streams[Stream.COPIES], entry.bases):
             del chain[0]
 
-        def decoded() -> Iterator[tuple[BlockId, Future[Plan], Future[Any]]]:
+        def decoded() -> Iterator[tuple[BlockId, Future[CopyPlan], Future[Any]]]:
             for block in reversed(chain):
-                yield block, stored.legacy(block.sample, PlanOf(block)), stored.legacy(block.sample, block)
+                yield block, stored.legacy(decoder, PlanOf(block)), stored.legacy(decoder, block)
 
         for block, future, planes in self._workers.ahead(decoded()):
             plan, link = future.result(), self._links[-1]
-            number = samples.locate(block.sample).first_block + block.block
-            guide = done(codec.plans.guide(plan.next_guide)) if plan.next_guide.block == block else link.guide
+            number = stored.reader.samples.number_of(block)
+            guide = done(decoder.plans.guide(plan.next_guide)) if plan.next_guide.block == block else link.guide
             link = _Link(number, plan.history, planes.result(), plan.history_bases, plan.model, guide)
             self._keep(link, plan.operations)
             if block == chain[0]:
                 self._decoded |= {PlanOf(block): plan, block: link.planes}
 
-    def encode(self, number: int, packed: Future[PackedBlock], is_plotted: bool) -> Future[CodedBlock]:
-        """A block's whole way in. `number` is its place among all the archive's blocks."""
-        submit = self._workers.submit
-        query = submit(lambda block: query_of(block.packed.planes), packed)
-        self._latest = submit(self._meet_history, number, packed, query, is_plotted, after=self._latest)
-        return submit(lambda started: field_of(started[0], 0), self._latest)
+    def encode(self, blocks: Iterable[Future[PackedBlock]], place: Place) -> Iterator[Future[CodedBlock]]:
+        submit, pool, is_plotted = self._workers.submit, self._pool, place.rank < limits.PLOTTED_GENOMES
+        for number, packed in enumerate(blocks, place.first_block):
+            query = submit(lambda block: query_of(block.packed.planes), packed)
+            pool.latest = submit(self._meet_history, number, packed, query, is_plotted, after=pool.latest)
+            yield submit(lambda started: field_of(started[0], 0), pool.latest)
 
     def _tables(self, link: _Link) -> tuple[Rows, Rows, Any]:
         """Those of the history's liftovers and planes, and what must be held with them."""
         fixed = fixed_liftovers(Bounds(self._reference.size, 0, self._pool.stop))
-        sources = Sources(self._reference.arrays.planes, self._pool.planes)
+        sources = Sources(self._reference.planes, self._pool.planes)
         return link.liftovers.table(*fixed).view(LIFTOVER_AT), planes_table(link.planes, sources), (fixed, sources)
 
     def _is_worth_keeping(self, stream_size: int, bases: int) -> bool:
-        return stream_size * self._settings.bases_per_byte > bases
+        return stream_size * self._settings.bases_per_kept_byte > bases
 
     def _keep(self, link: _Link, operations: Rows) -> None:
         liftovers, planes, _held = self._tables(link)
@@ -132,7 +118,7 @@ class CopyEncoder:
 
     def _make_room(self) -> None:
         """A full history loses its later half. The earlier depends on nothing else, and has most of what is common."""
-        links, (_, most_blocks, most_bases, _) = self._links, self._settings
+        links, most_blocks, most_bases = self._links, self._settings.history_blocks, self._settings.history_bases
         if len(links) > most_blocks or links[-1].bases > most_bases:
             while 2 * len(links) > most_blocks + 2 or 2 * links[-1].bases > most_bases:
                 links.pop()
@@ -149,13 +135,14 @@ class CopyEncoder:
         link, reference, piece_starts = self._links[-1], self._reference, offsets_of(block.outline.lengths)
         liftovers, planes, _held = self._tables(link)
         order = order_with_newcomers(link.model, link.liftovers)
-        operations = parse_block(query, piece_starts, liftovers, planes, self._index, order, self._settings.effort)
+        effort = Effort(*self._settings.copy_search)
+        operations = parse_block(query, piece_starts, liftovers, planes, self._index, order, effort)
         packed = block.packed._replace(is_symbol=np.zeros(len(block.packed.is_symbol), np.int64))
         gaps = align_to_reference(gaps_of(operations, packed.marks.symbols), packed, reference, self._seeds)
         gaps, slot_start, slot_stop = self._pool.absorb(gaps, packed, GENOME_SCORING)
         pool = self._pool.planes_for(gaps, packed, slot_start, slot_stop)
         if len(gaps.segments):
-            operations = fill_gaps(operations, gaps, Sources(reference.arrays.planes, pool), packed.planes)
+            operations = fill_gaps(operations, gaps, Sources(reference.planes, pool), packed.planes)
         shape = Shape(len(piece_starts) - 1, packed.bases, Bounds(reference.size, slot_start, slot_stop))
         stream, liftover, model = encode_operations(operations, shape, link.liftovers, link.model)
         stream = varint(0 if link.number is None else number - link.number) + stream
@@ -174,17 +161,14 @@ class CopyEncoder:
         packed, (_, slot_start, slot_stop) = block.packed, copied.bounds
         titles, own = encode_titles(block.outline, guide)
         streams = {Stream.COPIES: copied.stream, Stream.TITLES: titles, **encode_wrapping(block.outline, block.size)}
-        streams |= encode_slot(copied.pool, slot_start, slot_stop) | encode_symbol_runs(
-            packed.marks.symbols, packed.bases
-        )
-        for stream, toggles in (Stream.CASE, packed.marks.lower_case), (Stream.URACIL, packed.marks.uracil):
-            streams[stream] = encode_mask(toggles, NO_INTS, packed.bases) if len(toggles) else b""
+        streams |= encode_slot(copied.pool, slot_start, slot_stop) | encode_masks(*packed.marks[1:], packed.bases)
+        streams |= encode_symbol_runs(packed.marks.symbols, packed.bases)
         if is_plotted:
             script = align_to_reference(block.script, packed, self._reference, self._seeds)
             streams[Stream.PROFILE] = encode_profile(script, packed.bases)
         check, records = planes_check(packed.planes, packed.bases), len(block.outline.lengths) - 1
         entry = BlockEntry(block.size, packed.bases, records, slot_stop - slot_start, check, {})
         counts = counts_of(
-            copied.liftover, copied.query, packed.is_symbol, self._reference.arrays.planes, self._reference.size
+            copied.liftover, copied.query, packed.is_symbol, self._reference.planes, self._reference.size
         )
         return CodedBlock(entry, streams, counts, informative_bases(block.script), block.outline.titles), own

@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from genomsi.alignment.extend import READ_SCORING
 from genomsi.alignment.pool import GrowingPool
 from genomsi.encode.format1.outlines import encode_outline_and_segments
-from genomsi.encode.interface import CodedBlock, Writing
+from genomsi.encode.interface import CodedBlock, Place, Writing
 from genomsi.encode.steps import PooledBlock, align_reads, coded_block, pack_block, pool_block
 from genomsi.fastx import fasta, fastq
 from genomsi.fastx.inputs import TextInput
@@ -15,11 +15,11 @@ from genomsi.frozen.common.edits.hints import quality_hints
 from genomsi.frozen.common.edits.walk import encode_edits
 from genomsi.frozen.common.text.block import TextBlock
 from genomsi.frozen.common.training import is_trainer, trainer_within
-from genomsi.frozen.container.entries import BlockId, Kind, SampleEntry
+from genomsi.frozen.container.entries import BlockId, Kind
 from genomsi.frozen.container.streams import Stream
 from genomsi.frozen.format1.outlines import NO_MATE, Mate, Outlines
 from genomsi.frozen.format1.qualities import encode_qualities
-from genomsi.frozen.format1.reads import Weights, starting_weights
+from genomsi.frozen.format1.reads import ReadDecoder, Weights, starting_weights
 from genomsi.runtime.workers import field_of
 
 _TRAINING_ROUNDS = 4
@@ -39,13 +39,13 @@ class ReadEncoder:
         """A decoder of the sample just before, if that looks like the first reads of the same pairs."""
         number, earlier = len(self._writing.samples) - 2, self._writing.samples[-2:-1]
         if text.is_fastq and earlier and earlier[0].kind == Kind.FASTQ_READS and earlier[0].mate is None:
-            outlines: Outlines = self._writing.read_back().codec(number)
+            outlines = self._writing.read_back().decoder(ReadDecoder)
             if _pair_name(outlines.outline(BlockId(number, 0)).titles) == _pair_name(text.first_line()[1:]):
                 return outlines
         return None
 
-    def encode(self, sample: SampleEntry, text: TextInput) -> Iterator[Future[CodedBlock]]:
-        reference, workers, samples = self._writing[:3]
+    def encode(self, text: TextInput, place: Place) -> Iterator[Future[CodedBlock]]:
+        (reference, workers), samples, sample = self._writing[:2], self._writing.samples, place.entry
         index, mates, first = reference.seed_index(workers), self._first_reads(text), len(samples) - 2
         sample.mate, sample.training_rounds = first if mates else None, _TRAINING_ROUNDS
         counts = [block.records for block in samples[first].blocks] if mates else []

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from genomsi.arrays import Bytes, Ints, Rows, copied, int_fields, scratch
+from genomsi.arrays import Bytes, Ints, Rows, aligned_zeros, copied, int_fields, scratch
 from genomsi.frozen.format3.genes.alphabet import BASES, GAP
 from genomsi.frozen.format3.genes.hashing import hashed
 from genomsi.jit.bits import as_word, choose, greatest, least, prefetch
@@ -147,8 +147,7 @@ class KmerTable:
         while buckets < min(starts[-1] // _RESIDUES_A_BUCKET, _MOST_BUCKETS):
             buckets *= 8
         if len(self._table) != buckets * _WAYS:
-            room = np.zeros((buckets + 1) * _WAYS, np.int64)
-            self._table = room[-room.ctypes.data // 8 % _WAYS :][: buckets * _WAYS]  # a bucket to a cache line
+            self._table = aligned_zeros(buckets * _WAYS, np.int64)
             _search(self._table, codes, starts[: first + 1], 0, ballot, np.empty(0, np.int64), found)
         count = _search(self._table, codes, starts, first, ballot, np.empty(wanted, np.int64), found)
         return found._replace(hits=copied(hits[:count]))

@@ -20,7 +20,7 @@ _GRADE_SCALE = 128  # a grade is the bit length of the cost of so many residues
 _UNKNOWN = 6  # the code of N
 
 
-class Plan(NamedTuple):
+class Itinerary(NamedTuple):
     sources: Ints  # for each record; its own number if it has none
     grades: Ints
     steps: StepRows
@@ -71,7 +71,7 @@ def _bridge(
 
 
 @kernel
-def _plan(codes: Bytes, starts: Ints, first: int, found: Neighbours, plan: Plan) -> int:
+def _plan(codes: Bytes, starts: Ints, first: int, found: Neighbours, plan: Itinerary) -> int:
     """Fill the plan for the records from `first` on, and return the count of its steps."""
     steps, count, index, wanted = plan.steps, 0, 0, len(found.candidates) // len(plan.sources)
     for record in range(first, len(starts) - 1):
@@ -112,9 +112,9 @@ def _plan(codes: Bytes, starts: Ints, first: int, found: Neighbours, plan: Plan)
     return put_step(steps, count, starts[-1], 0, 0, 0)
 
 
-def plan_records(codes: Bytes, starts: Ints, first: int, found: Neighbours) -> Plan:
+def plan_records(codes: Bytes, starts: Ints, first: int, found: Neighbours) -> Itinerary:
     """For the records from `first` on. `codes` has 64 bytes to spare."""
     records = len(starts) - 1 - first
     (steps,) = scratch((starts[-1] - starts[first] + records + 2, STEP))
-    plan = Plan(np.empty(records, np.int64), np.zeros(records, np.int64), steps)
+    plan = Itinerary(np.empty(records, np.int64), np.zeros(records, np.int64), steps)
     return plan._replace(steps=copied(steps[: _plan(codes, starts, first, found, plan)]))

@@ -9,12 +9,11 @@ import xxhash
 from genomsi.arrays import Bytes, Ints
 from genomsi.encode.genes.folding import Folded, fold
 from genomsi.encode.genes.neighbours import KmerTable, Neighbours
-from genomsi.encode.genes.planning import Plan, plan_records
+from genomsi.encode.genes.planning import Itinerary, plan_records
 from genomsi.encode.interface import CodedBlock
-from genomsi.frozen.common.block_streams import NO_INTS, encode_layout
+from genomsi.frozen.common.block_streams import encode_layout, encode_masks
 from genomsi.frozen.common.coding.range_coder import encoder, finish
 from genomsi.frozen.common.text.block import RESIDUES, Outline, TextBlock
-from genomsi.frozen.common.text.marks import encode_mask
 from genomsi.frozen.container.entries import BlockEntry, Counts
 from genomsi.frozen.container.streams import Stream, Streams
 from genomsi.frozen.format3.genes.decoder import Series
@@ -53,9 +52,7 @@ def _prepare(block: TextBlock, back: int) -> _Prepared:
 
 def _finished(block: _Prepared, of_outline: Streams, edits: bytes) -> CodedBlock:
     head, (codes, lower_case, uracil) = block.head, block.folded
-    streams = of_outline | {Stream.EDITS: edits}
-    for stream, toggles in ((Stream.CASE, lower_case), (Stream.URACIL, uracil)):
-        streams[stream] = encode_mask(toggles, NO_INTS, head.bases) if len(toggles) else b""
+    streams = of_outline | {Stream.EDITS: edits} | encode_masks(lower_case, uracil, head.bases)
     streams[Stream.RELATIVES] = head.to_bytes(streams)
     check = xxhash.xxh3_64_intdigest(codes.data) & 0xFFFFFFFF
     entry = BlockEntry(head.size, head.bases, head.records, 0, check, {})
@@ -90,12 +87,12 @@ class GrowingSeries:
         codes[start : starts[-1]] = block.folded.codes
         return _Searched(codes, starts, first, self._table.search(codes, starts, first, candidates))
 
-    def _code_residues(self, block: _Searched, plan: Plan) -> bytes:
+    def _code_residues(self, block: _Searched, plan: Itinerary) -> bytes:
         coder = encoder(32 * int(block.starts[-1] - block.starts[block.first]) + 64 * len(plan.steps))
         self._residues.code(coder, block.codes, block.starts, plan)
         return finish(coder)
 
-    def _code_outline(self, block: _Prepared, plan: Plan) -> Streams:
+    def _code_outline(self, block: _Prepared, plan: Itinerary) -> Streams:
         outline, head, sources = block.outline, block.head, plan.sources.copy()
         coders = encoder(64 * len(sources)), encoder(32 * head.title_bytes)
         self._outlines.code_titles(coders, sources, outline.titles)

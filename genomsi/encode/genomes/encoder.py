@@ -1,4 +1,4 @@
-"""A block of a genome on its way in."""
+"""A block of a genome on its way in, as an edit script."""
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
@@ -15,34 +15,30 @@ from genomsi.alignment.joining import join_segments
 from genomsi.alignment.pool import MOST_BASES
 from genomsi.alignment.sketch import containment, sketch_of
 from genomsi.arrays import Ints, copied, joined, offsets_of
-from genomsi.encode.copies.encoder import CopyEncoder
-from genomsi.encode.copies.trial import Trial
 from genomsi.encode.genomes.footprints import Footprint, footprint_of
 from genomsi.encode.genomes.library import Choice, Library
 from genomsi.encode.genomes.lookalikes import Lookalikes
-from genomsi.encode.interface import CodedBlock, Stored, Writing
+from genomsi.encode.interface import CodedBlock, Place, Stored, Writing
 from genomsi.encode.steps import (
+    GenomePool,
     PackedBlock,
     PooledBlock,
     align_to_reference,
     coded_block,
     genome_blocks,
-    pack_block,
     pool_block,
-    resumed_pool,
     unaligned_script,
 )
-from genomsi.fastx import fasta
-from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.common.genomes.profile import encode_profile
 from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.residues import Packed
 from genomsi.frozen.common.sequence.script import NOVEL, Script, Sources, apply, edit_indices
-from genomsi.frozen.container.entries import BlockId, Kind, SampleEntry
+from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.container.streams import Stream
+from genomsi.frozen.format2.genomes.decoder import ScriptDecoder
 from genomsi.frozen.format2.genomes.edits import EditContext, encode_script
 from genomsi.frozen.format2.genomes.legacy import Inheritance, Legacy, legacy_of
-from genomsi.frozen.format2.genomes.outlines import Plan, encode_plan
+from genomsi.frozen.format2.genomes.outlines import ScriptPlan, encode_plan
 from genomsi.frozen.format2.genomes.relatives import encode_relatives
 from genomsi.frozen.format2.genomes.symbols import encode_symbol_stream
 from genomsi.runtime.workers import Unawaited, Workers, done, field_of, pass_on
@@ -51,7 +47,7 @@ from genomsi.runtime.workers import Unawaited, Workers, done, field_of, pass_on
 _LARGEST_SKETCHED_REFERENCE, _FEWEST_HASHES, _UNLIKE_REFERENCE = 1 << 28, 16, 0.93
 
 
-class _Place(NamedTuple):
+class _BlockPlace(NamedTuple):
     number: int
     block: BlockId
     is_plotted: bool
@@ -88,37 +84,29 @@ def _is_remembered(script: Script) -> bool:
     return bool(script.segments["start"][script.segments["kind"] == NOVEL].max(initial=0) < MOST_BASES)
 
 
-class GenomeEncoder:
-    def __init__(self, writing: Writing) -> None:
-        self._writing, self._reference, self._workers = writing, writing.reference, writing.workers
-        stored = writing.read_back()
-        self._pool, self._library = resumed_pool(stored, self._workers), Library(self._reference.size, writing.level)
+class ScriptEncoder:
+    def __init__(self, writing: Writing, pool: GenomePool) -> None:
+        self._reference, self._workers, self._pool = writing.reference, writing.workers, pool
+        self._library = Library(self._reference.size, writing.settings)
         self._is_sketched = self._reference.size <= _LARGEST_SKETCHED_REFERENCE
         self._lookalikes: Lookalikes[Future[Script]] = Lookalikes()
-        self._genomes = sum(sample.kind == Kind.GENOME for sample in stored.reader.samples)
-        self._samples, self._blocks = len(stored.reader.samples), stored.reader.samples.contents.places[-1].block
         # The latest task of each step that takes blocks strictly in order.
         self._met: Future[Any] = done(None)
-        self._pooled = self._chosen = self._met
-        self._copier: CopyEncoder | None = None
-        blocks = genome_blocks(stored)
-        if blocks and Stream.COPIES in stored.reader.entry(blocks[-1]).streams:
-            self._copier = CopyEncoder(writing, self._pool, self._pooled)
-            self._copier.resume(stored, blocks[-1])
-        else:
-            self._resume(stored, blocks)
-        self._trial = Trial(writing, stored.reader.samples)
+        self._chosen = self._met
+        self._resume(writing.original)
 
-    def _resume(self, stored: Stored, blocks: list[BlockId]) -> None:
+    def _resume(self, stored: Stored) -> None:
+        decoder = stored.decoder(ScriptDecoder)
+
         def offered() -> Iterator[tuple[BlockId, Any, Future[Legacy]]]:
-            for block in blocks:
-                relatives = stored.codec(block.sample).open(block)[1]
+            for block in genome_blocks(stored):
+                relatives = decoder.open(block)[1]
                 if relatives.is_donor:  # as every trainer is
-                    yield block, relatives, stored.legacy(block.sample, block)
+                    yield block, relatives, stored.legacy(decoder, block)
 
         ancestries: dict[int | None, frozenset[int]] = {}
         for block, relatives, legacy in self._workers.ahead(offered()):
-            number, donor = stored.reader.samples.locate(block.sample).first_block + block.block, legacy.result().donor
+            number, donor = stored.reader.samples.number_of(block), legacy.result().donor
             ancestors = frozenset[int]().union(
                 *(ancestries.get(each, ()) for each in (*relatives.blocks, relatives.trainer))
             )
@@ -130,40 +118,25 @@ class GenomeEncoder:
 
     @property
     def _sources(self) -> Sources:
-        return Sources(self._reference.arrays.planes, self._pool.planes)
+        return Sources(self._reference.planes, self._pool.planes)
 
     @cached_property
     def _reference_sketch(self) -> Ints:
-        return sketch_of(self._reference.arrays.planes, self._reference.size)
+        return sketch_of(self._reference.planes, self._reference.size)
 
     def _sketch(self, planes: Planes, bases: int) -> Ints | None:
         if len(sketch := sketch_of(planes, bases)) < _FEWEST_HASHES:
             return None
         return sketch if containment(sketch, self._reference_sketch) < _UNLIKE_REFERENCE else None
 
-    def encode(self, sample: SampleEntry, text: TextInput) -> Iterator[Future[CodedBlock]]:
-        self._reference.seed_index(self._workers)  # now, while all threads can help
-        return self._encode_all(self._workers.submit(pack_block, parse) for parse in fasta.read_blocks(text))
-
-    def encode_aligned(self, sample: SampleEntry, blocks: Iterable[PackedBlock]) -> Iterator[Future[CodedBlock]]:
-        return self._encode_all(map(done, blocks))
-
-    def _encode_all(self, blocks: Iterable[Future[PackedBlock]]) -> Iterator[Future[CodedBlock]]:
-        sample, self._genomes = len(self._writing.samples) - 1, self._genomes + 1
-        if self._samples < sample:  # reads came between
-            self._blocks = self._writing.read_back().reader.samples.contents.places[-1].block
-        self._samples = sample + 1
+    def encode(self, blocks: Iterable[Future[PackedBlock]], place: Place) -> Iterator[Future[CodedBlock]]:
         for rank, packed in enumerate(blocks):
-            self._blocks += 1
-            place = _Place(self._blocks - 1, BlockId(sample, rank), self._genomes <= limits.PLOTTED_GENOMES)
-            if not self._copier and self._trial.favours_copies(packed):
-                self._copier = CopyEncoder(self._writing, self._pool, self._pooled)
-            if self._copier:
-                yield self._copier.encode(place.number, packed, place.is_plotted)
-            else:
-                yield self._encode_block(place, packed)
+            own = _BlockPlace(
+                place.first_block + rank, BlockId(place.sample, rank), place.rank < limits.PLOTTED_GENOMES
+            )
+            yield self._encode_block(own, packed)
 
-    def _encode_block(self, place: _Place, packed: Future[PackedBlock]) -> Future[CodedBlock]:
+    def _encode_block(self, place: _BlockPlace, packed: Future[PackedBlock]) -> Future[CodedBlock]:
         """A block's whole way in. Only the steps that come `after` another block's are not done side by side."""
         submit = self._workers.submit
         script: Future[Script] = Future()
@@ -173,8 +146,8 @@ class GenomeEncoder:
             self._met = submit(self._meet, place, sketch, Unawaited(script), after=self._met)
         lookalike = self._met
         aligned = submit(lambda block, found: submit(self._align, block, found and found[1]), packed, lookalike)
-        self._pooled = submit(self._add_to_pool, aligned, after=self._pooled)
-        pooled = submit(_with_edits, self._pooled, aligned)
+        self._pool.latest = submit(self._add_to_pool, aligned, after=self._pool.latest)
+        pooled = submit(_with_edits, self._pool.latest, aligned)
         pass_on(pooled, script, PooledBlock._fields.index("script"))
         footprint = submit(lambda each: footprint_of(each.segments, self._reference.size), script)
         choice = self._chosen = submit(
@@ -184,7 +157,7 @@ class GenomeEncoder:
         pass_on(coded, legacy, 1)
         return field_of(coded, 0)
 
-    def _meet(self, place: _Place, sketch: Ints | None, script: Future[Script]) -> tuple[int, Any] | None:
+    def _meet(self, place: _BlockPlace, sketch: Ints | None, script: Future[Script]) -> tuple[int, Any] | None:
         return None if sketch is None else self._lookalikes.meet(place.number, sketch, script)
 
     def _align(self, block: PackedBlock, lookalike: Script | None) -> PackedBlock:
@@ -212,7 +185,7 @@ class GenomeEncoder:
 
     def _choose(
         self,
-        place: _Place,
+        place: _BlockPlace,
         script: Script,
         footprint: Footprint,
         lookalike: tuple[int, Any] | None,
@@ -222,10 +195,10 @@ class GenomeEncoder:
         return self._library.choose(place.number, place.block, script, footprint, alike, legacy)
 
     def _code(
-        self, place: _Place, block: PooledBlock, choice: Choice, *inherited: Legacy
+        self, place: _BlockPlace, block: PooledBlock, choice: Choice, *inherited: Legacy
     ) -> tuple[CodedBlock, Legacy | None]:
         relatives, script, heir = choice.relatives, block.script, Inheritance.of(choice.relatives, inherited)
-        plan = Plan(place.block.sample, block.outline, script.segments, None)
+        plan = ScriptPlan(place.block.sample, block.outline, script.segments, None)
         streams, plan = encode_plan(plan, block.size, block.bounds, relatives, heir.guide, heir.trainer)
         context = EditContext(relatives, heir.donors, choice.members, heir.weights, block.sources, self._reference.size)
         of_edits, donor = encode_script(choice.own, choice.stretches, context)

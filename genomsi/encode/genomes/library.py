@@ -14,33 +14,30 @@ import numpy as np
 
 from genomsi import limits
 from genomsi.arrays import Ints, Rows
-from genomsi.decode.scripted import script_bytes
 from genomsi.encode.genomes.footprints import Footprint, footprint_of, footprint_words
 from genomsi.encode.genomes.postings import no_postings, post_all, take_back, with_room
 from genomsi.encode.genomes.search import BIT, Mosaic, find_mosaic
-from genomsi.encode.interface import Level
+from genomsi.encode.settings import Settings
 from genomsi.frozen.common.sequence.script import Script
-from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.container.entries import BlockId, Level
+from genomsi.frozen.decoding.blocks import script_bytes
 from genomsi.frozen.format2.genomes.donors import SCRIPT_AT, Donor, address_table
 from genomsi.frozen.format2.genomes.mosaic import STRETCH
 from genomsi.frozen.format2.genomes.panels import member_numbers
 from genomsi.frozen.format2.genomes.relatives import MOST_RELATIVES, Relatives, Sharing
+from genomsi.frozen.limits import MAX_PANEL_MEMBERS
 
-_ANCESTRY_MICROSECONDS = {Level.FAST: 500_000, Level.DEFAULT: 3_000_000, Level.BEST: 1 << 50}
 _TWINS_SHARE = 0.2  # of the budget, above the fast level: only a near twin's closest relative may use it
 _TIME_SHIFT = 48  # an ancestry holds each block as its time above its number, so that one sum gives the time
 # Where a lone genome itself takes long, the budget is that of so many genomes, of at most so many blocks.
 _ANCESTRY_GENOMES, _ANCESTRY_BLOCKS = 8, 8
 _MOST_BYTES = 640 << 20  # and so many for each base of the reference:
 _BYTES_PER_BASE = 1.5
-_MOST_BLOCKS = 16_384
 _TRAINERS = 128  # the gap after the nth trainer is n * n / this many blocks
 # A mosaic that breaks more often than once in so many edits does worse than a panel: one of all, or one of the best.
 _SHORT_FOR_WHOLE_PANEL, _SHORT_FOR_PART_PANEL = 100, 12
 _FIRST_TRAINERS = 12
 _FOUNDER_SHARE = 0.35  # of the budget, for a block with many new edits: its own relatives are still to come
-_SETTLED_BLOCKS = 7  # that search only a settled ancestry, before one looks at the whole library again
-_SETTLED_DRIFT = 0.1  # the share of an ancestry that may differ from the last, if it is to count as settled
 _LEAST_SHARED = 0.25
 _FEW_SAMPLES, _QUICK_PANEL_EDITS = 8, 500_000
 _BASES_PER_SCATTERED_EDIT = 8000
@@ -87,8 +84,8 @@ def _is_close(searched: Donor) -> bool:
 class Library:
     """Blocks come one at a time, in the archive's order. A block's `legacy` is only handed back."""
 
-    def __init__(self, reference_size: int, level: Level) -> None:
-        self._reference_size, self._level = reference_size, level
+    def __init__(self, reference_size: int, settings: Settings) -> None:
+        self._reference_size, self._settings = reference_size, settings
         self._held: dict[int, _Held] = {}  # by place among the scripts
         self._scripts, self._prices = np.zeros(64, SCRIPT_AT), np.zeros(64, np.int64)
         self._facts, self._bins = np.zeros(64, _FACTS), np.zeros((64, footprint_words(reference_size)), np.int64)
@@ -124,7 +121,7 @@ class Library:
         """As many of these blocks as the budget allows, the first preferred, and their ancestry."""
         places = places[:MOST_RELATIVES]
         whole = self._ancestry((self._held[place] for place in places), known)
-        if self._level > Level.FAST:
+        if self._settings.level > Level.FAST:
             share = min(share, 1 - _TWINS_SHARE)
         if self._time(whole) <= share * self._budget:
             return places, whole
@@ -180,8 +177,8 @@ class Library:
         used, is_twin = self._used(mosaic), _is_close(own)
         taken, known = self._affordable(used, known, 1 if is_twin else _FOUNDER_SHARE, is_twin)
         if len(taken) < len(used):
-            is_settled = is_twin and len(known ^ self._settled) <= _SETTLED_DRIFT * len(known)
-            self._settled, self._settled_for = known, _SETTLED_BLOCKS if is_settled else 0
+            is_settled = is_twin and len(known ^ self._settled) <= self._settings.settled_drift * len(known)
+            self._settled, self._settled_for = known, self._settings.settled_blocks if is_settled else 0
             self._allow_only([*dict.fromkeys(taken + self._within(known))], prices)
             take_back(self._postings, self._posted)
             mosaic = find_mosaic(scripts, prices, self._postings, own.ages, likeliest)
@@ -196,18 +193,15 @@ class Library:
         is_quick = samples <= _FEW_SAMPLES or samples * len(script.edits) <= _QUICK_PANEL_EDITS
         breaks = mosaic.drops * is_quick + np.count_nonzero(np.diff(stretches["segment"]) == 0)
         from_itself = stretches["count"][stretches["block"] == self._count].sum()
-        short = _SHORT_FOR_WHOLE_PANEL if samples <= limits.MAX_PANEL_MEMBERS else _SHORT_FOR_PART_PANEL
+        short = _SHORT_FOR_WHOLE_PANEL if samples <= MAX_PANEL_MEMBERS else _SHORT_FOR_PART_PANEL
         if samples and 4 * from_itself <= inherited < short * breaks:
             return Sharing.PANEL
         return Sharing.CLOSE_MOSAIC if _is_close(Donor(script, mosaic.ages)) else Sharing.MOSAIC
 
     def _panel(self, ranked: list[int]) -> list[int]:
         """The first of these blocks, as many as make a panel."""
-        for count in range(min(len(ranked), 4 * limits.MAX_PANEL_MEMBERS), 0, -1):
-            if (
-                member_numbers(sorted(self._held[place].block for place in ranked[:count]))[-1]
-                < limits.MAX_PANEL_MEMBERS
-            ):
+        for count in range(min(len(ranked), 4 * MAX_PANEL_MEMBERS), 0, -1):
+            if member_numbers(sorted(self._held[place].block for place in ranked[:count]))[-1] < MAX_PANEL_MEMBERS:
                 return ranked[:count]
         return []
 
@@ -231,7 +225,7 @@ class Library:
         self._bases += int(script.segments["span"].sum())
         blocks = min(-(-self._reference_size // limits.BLOCK_BYTES), _ANCESTRY_BLOCKS)
         alone = _decoding_time(script, Sharing.NONE, len(script.edits), 0)
-        self._budget = max(_ANCESTRY_MICROSECONDS[self._level], _ANCESTRY_GENOMES * blocks * alone)
+        self._budget = max(self._settings.ancestry_microseconds, _ANCESTRY_GENOMES * blocks * alone)
         return own
 
     def choose(
@@ -266,7 +260,7 @@ class Library:
             tuple(each.number for each in held),
             self._held[places[0]].number if places else None,
             trainer.number if trainer else None,
-            is_donor=self._level > Level.FAST or spent + time <= self._budget,
+            is_donor=self._settings.level > Level.FAST or spent + time <= self._budget,
             is_trainer=is_due and spent <= self._trainer_share(sharing) * self._budget,
         )
         stretches = _NO_MOSAIC
@@ -316,7 +310,8 @@ class Library:
         self._facts[self._count] = new.number, new.block.sample, footprint.depth, bool(mosaic)
         self._bins[self._count] = footprint.bins
         self._held[self._count], self._count, self._bytes = new, self._count + 1, self._bytes + size
-        while self._bytes > _MOST_BYTES + _BYTES_PER_BASE * self._reference_size or len(self._held) > _MOST_BLOCKS:
+        most_bytes = _MOST_BYTES + _BYTES_PER_BASE * self._reference_size
+        while self._bytes > most_bytes or len(self._held) > self._settings.library_blocks:
             place = heapq.heappop(self._dispensable)[1]
             self._bytes -= script_bytes(self._held.pop(place).donor.script) + 4096
             self._prices[place] = self._bins[place] = self._scripts[place] = 0

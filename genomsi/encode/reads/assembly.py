@@ -21,6 +21,7 @@ from genomsi.encode.reads.contigs import (
 from genomsi.encode.reads.matching import BASE_COST, STRETCH_COST, Library, Query, Search, new_search
 from genomsi.encode.reads.placing import place_read
 from genomsi.encode.reads.ways import is_along, most_stretches
+from genomsi.encode.settings import Settings
 from genomsi.frozen.common.sequence.planes import Planes, copy_bases, new_planes, words_for
 from genomsi.frozen.common.sequence.script import NOVEL
 from genomsi.frozen.container.spacing import GUARD
@@ -33,7 +34,7 @@ _LEAST_CAPACITY, _DENSE_CAPACITY, _LONGEST_STRIDE = 1 << 19, 1 << 23, 4
 _ENTRIES_PER_BUCKET = 4
 _CONTIG_COST = 24
 _BARCODE_READ, _LEAST_RIVALS = 64, 3
-_LEAST_BURDEN, _MOST_BURDEN = 1 << 23, 1 << 30
+_LEAST_BURDEN = 1 << 23
 # Every read that starts a contig spends credit, and what contigs save earns it. Without any left, nothing repeats.
 _MOST_CREDIT, _READ_PRICE = 1 << 14, 4
 
@@ -49,8 +50,8 @@ class Growing(NamedTuple):
     capacity: int
     burden: int = 0  # on a decoder, which makes a copy of the consensus for each extension; in bases
 
-    def has_room(self, largest: int) -> bool:
-        return self.stop + _ROOM <= largest and self.burden < _MOST_BURDEN
+    def has_room(self, settings: Settings) -> bool:
+        return self.stop + _ROOM <= settings.largest_consensus and self.burden < settings.consensus_burden
 
 
 def burden_of(stop: int) -> int:
@@ -170,16 +171,18 @@ def with_consensus(library: Library, growing: Growing) -> Library:
     return library._replace(consensus=growing.planes, consensus_index=growing.seeds, limits=limits)
 
 
-def extend(growing: Growing, library: Library, planes: Planes, offsets: Ints, largest: int) -> tuple[Growing, Rows]:
-    """Assemble these reads into a consensus of at most `largest` bases. Also returns the new bases' stretches."""
+def extend(
+    growing: Growing, library: Library, planes: Planes, offsets: Ints, settings: Settings
+) -> tuple[Growing, Rows]:
+    """Assemble these reads into the consensus, as far as it has room. Also returns the new bases' stretches."""
     start, progress, parts = growing.stop, np.array([(0, 0, _MOST_CREDIT)], _PROGRESS), [np.empty(0, STRETCH)]
-    if len(offsets) > 2 and growing.has_room(largest):
+    if len(offsets) > 2 and growing.has_room(settings):
         pile, draft, room = new_pile(planes, offsets), new_draft(), np.empty(2 * most_stretches(_ROOM, 2), STRETCH)
-        while progress["read"] < len(offsets) - 1 and progress["credit"] > 0 and growing.has_room(largest):
+        while progress["read"] < len(offsets) - 1 and progress["credit"] > 0 and growing.has_room(settings):
             if growing.stop + _ROOM > growing.capacity:
                 growing = with_capacity(growing.planes, growing.stop, growing.stop + _ROOM, growing.burden)
             search, progress["stretches"] = new_search(with_consensus(library, growing)), 0
-            _assemble(search, pile, draft, progress[0], room, min(growing.capacity, largest) - _ROOM)
+            _assemble(search, pile, draft, progress[0], room, min(growing.capacity, settings.largest_consensus) - _ROOM)
             growing = growing._replace(stop=int(search.state["limit"]))
             parts.append(copied(room[: progress["stretches"][0]]))
     stretches = joined(*parts)

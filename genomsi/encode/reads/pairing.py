@@ -9,16 +9,17 @@ import numpy as np
 
 from genomsi.alignment.short_reads import LONGEST_FRAGMENT, place_short_reads
 from genomsi.arrays import Ints
-from genomsi.encode.interface import Writing
-from genomsi.encode.reads.planning import count_facing_stretches
+from genomsi.encode.interface import Stored, Writing
+from genomsi.encode.reads.strategy import count_facing_stretches
 from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.edits.segments import record_exits
-from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.container.entries import BlockId, Codec
+from genomsi.frozen.format2.reads.decoder import AlignedDecoder
 from genomsi.frozen.format2.reads.lines import Lines, lines_of, word_end
 from genomsi.frozen.format2.reads.mates import MOST_BLOCKS, UNLINKED, Mates
-from genomsi.frozen.format2.reads.outlines import LONGEST_CHAIN, Head, Outlines, Recent
-from genomsi.frozen.format3.reads.decoder import has_stretches
+from genomsi.frozen.format2.reads.outlines import LONGEST_CHAIN, Head
+from genomsi.frozen.format3.reads.decoder import AssembledDecoder
 from genomsi.jit.bits import scramble, shift_right
 from genomsi.jit.kernels import helper, kernel
 
@@ -89,18 +90,16 @@ LinkedBlocks: TypeAlias = Iterator[tuple[Future[PackedBlock], Future[Linked]]]
 class MateSample:
     """Mates come in the same order, though either file may lack some, so only a few blocks are searched."""
 
-    def __init__(self, number: int, block_count: int, decoder: Outlines) -> None:
-        self.number, self._block_count, self.decoder = number, block_count, decoder
-        self._names = Recent[Ints]()
+    def __init__(self, number: int, stored: Stored) -> None:
+        entry, self.assembled = stored.reader.samples[number], stored.decoder(AssembledDecoder)
+        self.number, self._block_count = number, len(entry.blocks)
+        self._decoder = self.assembled if entry.codec == Codec.ASSEMBLED_READS else stored.decoder(AlignedDecoder)
 
     def head(self, number: int) -> Head:
-        return self.decoder.head(BlockId(self.number, number))
+        return self._decoder.head(BlockId(self.number, number))
 
     def exits(self, number: int) -> Ints:
-        return self.decoder.exits(BlockId(self.number, number))
-
-    def _hash_names(self, block: BlockId) -> Ints:
-        return name_hashes(self.decoder.head(block).titles)
+        return self._decoder.exits(BlockId(self.number, number))
 
     def link(self, names: Ints, cursor: Cursor) -> Linked:
         """A block's mates, and where those of the next block are expected."""
@@ -111,7 +110,7 @@ class MateSample:
             for block in range(start, self._block_count):
                 if links[-1] != UNLINKED or barren == 2 or len(blocks) == MOST_BLOCKS:
                     break
-                mate_names = self._names.get(BlockId(self.number, block), self._hash_names)
+                mate_names = name_hashes(self.head(block).titles)
                 table = np.zeros(2 << len(mate_names).bit_length(), np.int64)
                 if _link(names, mate_names, table, links, first):
                     blocks.append(block)
@@ -150,7 +149,7 @@ class Runs:
             stored = self._writing.read_back()
             for sample in unknown[-_MOST_READ_BACK:]:
                 if samples[sample].blocks:
-                    self._add(sample, name_hashes(stored.codec(sample).head(BlockId(sample, 0)).titles))
+                    self._add(sample, name_hashes(MateSample(sample, stored).head(0).titles))
         self._known = len(samples)
 
     def _chain(self, sample: int) -> list[int]:
@@ -177,10 +176,10 @@ class Runs:
         stored, exits = self._writing.read_back(), self._first_exits(first_block)
 
         def as_mate(sample: int) -> MateSample:
-            return MateSample(sample, len(samples[sample].blocks), stored.codec(sample))
+            return MateSample(sample, stored)
 
         def count_facing(sample: int) -> int:
-            if self._writing.version < 3 or not has_stretches(samples[sample]):
+            if samples[sample].codec != Codec.ASSEMBLED_READS:
                 return as_mate(sample).count_facing(names, exits)
             mates = as_mate(sample).link(names, Cursor())[0]
             count = count_facing_stretches(self._writing, stored, sample, mates, first_block)

@@ -12,9 +12,7 @@ from genomsi.arrays import Ints, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.edits.novel import decode_novel, decode_plain, encode_novel, encode_plain
 from genomsi.frozen.common.sequence.planes import Planes, new_planes, words_for
-from genomsi.frozen.common.sequence.projection import project
-from genomsi.frozen.common.sequence.residues import SYMBOL_RUN, Marks
-from genomsi.frozen.common.sequence.script import Script
+from genomsi.frozen.common.sequence.residues import SYMBOL_RUN
 from genomsi.frozen.common.text.block import COMMENT, TITLE, Outline
 from genomsi.frozen.common.text.lines import decode_lines, encode_lines
 from genomsi.frozen.common.text.marks import decode_mask, decode_symbols, encode_mask, encode_symbols
@@ -76,27 +74,26 @@ def decode_symbol_runs(streams: Streams, bases: int) -> Rows:
     return decode_symbols(streams[Stream.SYMBOLS], bases) if streams[Stream.SYMBOLS] else NO_SYMBOLS.copy()
 
 
-def encode_masks(marks: Marks, script: Script, bases: int, reference_mask: Callable[[], Ints]) -> Streams:
-    """Where the residues are in lower case, and where T is spelt U."""
-    streams = {}
-    if len(marks.uracil):
-        streams[Stream.URACIL] = encode_mask(marks.uracil, NO_INTS, bases)
-    if len(marks.lower_case):
-        alone = streams[Stream.CASE] = encode_mask(marks.lower_case, NO_INTS, bases)
-        if len(alone) > _WORTHWHILE_BYTES and len(mask := reference_mask()):
-            following = encode_mask(marks.lower_case, project(script, mask, bases), bases)
-            if len(alone) - len(following) > max(_WORTHWHILE_BYTES, _WORTHWHILE_SHARE * len(alone)):
-                streams[Stream.CASE], streams[Stream.CASE_BY_REFERENCE] = b"", following
+def encode_masks(
+    lower_case: Ints, uracil: Ints, bases: int, reference_case: Callable[[], Ints] = NO_INTS.copy
+) -> Streams:
+    """Where the residues are in lower case, and where T is spelt U. `reference_case` gives the toggles to expect."""
+    masks = {Stream.CASE: lower_case, Stream.URACIL: uracil}
+    streams = {stream: encode_mask(toggles, NO_INTS, bases) for stream, toggles in masks.items() if len(toggles)}
+    if (alone := len(streams.get(Stream.CASE, b""))) > _WORTHWHILE_BYTES and len(expected := reference_case()):
+        following = encode_mask(lower_case, expected, bases)
+        if alone - len(following) > max(_WORTHWHILE_BYTES, _WORTHWHILE_SHARE * alone):
+            streams[Stream.CASE], streams[Stream.CASE_BY_REFERENCE] = b"", following
     return streams
 
 
 def decode_masks(
-    streams: Streams, script: Script, bases: int, reference_mask: Callable[[], Ints], uppercase: bool
+    streams: Streams, bases: int, uppercase: bool, reference_case: Callable[[], Ints] = NO_INTS.copy
 ) -> tuple[Ints, Ints]:
     uracil = decode_mask(streams[Stream.URACIL], NO_INTS, bases) if streams[Stream.URACIL] else NO_INTS
     lower_case = NO_INTS
     if streams[Stream.CASE] and not uppercase:
         lower_case = decode_mask(streams[Stream.CASE], NO_INTS, bases)
     elif streams[Stream.CASE_BY_REFERENCE] and not uppercase:
-        lower_case = decode_mask(streams[Stream.CASE_BY_REFERENCE], project(script, reference_mask(), bases), bases)
+        lower_case = decode_mask(streams[Stream.CASE_BY_REFERENCE], reference_case(), bases)
     return lower_case, uracil

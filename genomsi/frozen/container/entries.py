@@ -6,11 +6,11 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from genomsi import limits
 from genomsi.errors import ArchiveError
 from genomsi.frozen.container.checksum import CHECKSUM_BYTES
 from genomsi.frozen.container.fields import FieldReader, fixed, string, varint
 from genomsi.frozen.container.streams import PARTS, Part, Stream
+from genomsi.frozen.limits import ITEMS_PER_BYTE, MAX_BLOCK_BYTES, MAX_REFERENCE_BASES
 
 LISTED_RECORDS = 32
 _FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}\Z", re.DOTALL)
@@ -25,6 +25,27 @@ class Kind(enum.IntEnum):
     @property
     def is_reads(self) -> bool:
         return self in (Kind.FASTA_READS, Kind.FASTQ_READS)
+
+
+class Codec(enum.IntEnum):
+    """How a block is coded. Its number is that of format 4, which has none of the negative ones."""
+
+    FORMAT_1_READS = -2
+    FORMAT_1_GENOMES = -1
+    EDIT_SCRIPTS = 0
+    COPIES = 1
+    GENES = 2
+    LZMA = 3
+    ALIGNED_READS = 4
+    ASSEMBLED_READS = 5
+
+
+class Level(enum.IntEnum):
+    """How much time the encoders may spend, and make a later look-up spend, to save bytes."""
+
+    FAST = 0
+    DEFAULT = 1
+    BEST = 2
 
 
 class Encoding(enum.IntEnum):
@@ -71,14 +92,14 @@ class Identity:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         fields = FieldReader(data)
-        name, records, bases = os.fsdecode(fields.string()), fields.varint(), fields.varint(limits.MAX_REFERENCE_BASES)
-        size, digest = bases + fields.varint(limits.MAX_REFERENCE_BASES - bases), fields.fixed(8)
+        name, records, bases = os.fsdecode(fields.string()), fields.varint(), fields.varint(MAX_REFERENCE_BASES)
+        size, digest = bases + fields.varint(MAX_REFERENCE_BASES - bases), fields.fixed(8)
         longest = tuple((fields.varint(), fields.fixed(2)) for _ in range(min(records, LISTED_RECORDS) * (records > 1)))
         fields.expect_end()
         return cls(name, records, bases, size, digest, longest)
 
 
-@dataclass(frozen=True)
+@dataclass
 class BlockEntry:
     size: int  # of its text
     bases: int
@@ -87,6 +108,7 @@ class BlockEntry:
     check: int  # of its planes
     streams: dict[Stream, int]  # their sizes
     parts: tuple[Part, ...] = PARTS  # the streams under each checksum
+    codec: Codec = Codec.EDIT_SCRIPTS  # filled in by whoever reads a page, or writes a block
 
     def part_size(self, part: Part) -> int:
         size = sum(filter(None, map(self.streams.get, part)))
@@ -100,9 +122,9 @@ class BlockEntry:
         """Refuse counts that no encoder gives, before memory is set aside for them."""
         novel_bytes = self.streams.get(Stream.NOVEL, 0) + self.streams.get(Stream.NOVEL_PLAIN, 0)
         if not (
-            0 <= self.novel <= self.bases <= self.size - self.records <= self.size <= limits.MAX_BLOCK_BYTES
+            0 <= self.novel <= self.bases <= self.size - self.records <= self.size <= MAX_BLOCK_BYTES
             and self.size
-            and self.novel <= limits.ITEMS_PER_BYTE * ((novel_bytes and novel_bytes + CHECKSUM_BYTES) + 1)
+            and self.novel <= ITEMS_PER_BYTE * ((novel_bytes and novel_bytes + CHECKSUM_BYTES) + 1)
         ):
             raise ArchiveError("the index holds an impossible block")
         return self
@@ -142,6 +164,11 @@ class SampleEntry:
     def name(self) -> str:
         return sample_name(self.file_name)
 
+    @property
+    def codec(self) -> Codec | None:
+        """That of its last block. Only a genome's or genes' may differ from block to block."""
+        return self.blocks[-1].codec if self.blocks else None
+
     def portion(self, size: int) -> int:
         """What falls to this sample of so many bytes of its blocks: all, unless it has a share."""
         if not self.share:
@@ -163,7 +190,7 @@ def stored_file_name(data: bytes) -> str:
     return name
 
 
-def stored_kind(number: int, known: int = Kind.GENES) -> Kind:
+def stored_kind(number: int, known: int) -> Kind:
     """In a format that has the first `known` kinds."""
     if number >= known:
         raise ArchiveError("it holds a kind of sample from a newer genomsi; upgrade to read it")

@@ -1,4 +1,4 @@
-"""Frozen. Frames: the header, and each page of the index with any blocks that lead it, under one checksum."""
+"""Frames: the header, and each page of the index with any blocks that lead it, under one checksum."""
 
 import contextlib
 import itertools

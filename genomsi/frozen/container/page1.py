@@ -1,7 +1,8 @@
-"""Frozen. A page of format 1's index: the entry of one sample."""
+"""A page of format 1's index: the entry of one sample."""
 
 import os
 
+from genomsi.frozen.container.codecs import infer_codecs
 from genomsi.frozen.container.entries import (
     BlockEntry,
     Counts,
@@ -15,7 +16,7 @@ from genomsi.frozen.container.fields import FieldReader, fixed, string, varint
 from genomsi.frozen.container.streams import PARTS, Part, Stream
 
 MOST_SAMPLES = 1
-_STREAMS = Stream.QUALITIES + 1
+_KINDS, _STREAMS = 3, 14  # how many it knows
 
 
 def parts_for(sizes: dict[Stream, int]) -> tuple[Part, ...]:
@@ -48,11 +49,13 @@ def to_bytes(samples: list[SampleEntry], first: int) -> bytes:
 def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
     fields = FieldReader(data)
     file_name, flags, back = stored_file_name(fields.string()), fields.varint(63), fields.varint(first)
-    sample = SampleEntry(file_name, stored_kind(flags & 3), training_rounds=(flags >> 3) + 1, digest=fields.fixed(8))
+    sample = SampleEntry(
+        file_name, stored_kind(flags & 3, _KINDS), training_rounds=(flags >> 3) + 1, digest=fields.fixed(8)
+    )
     earlier = first - back if back else None
     sample.parent, sample.mate = (earlier, None) if sample.kind == Kind.GENOME else (None, earlier)
     sample.mask_digest = fields.fixed(8) if flags & 4 else None
     sample.counts = Counts(*(fields.varint() for _ in Counts._fields))
     sample.blocks = [_read_block(fields) for _ in range(fields.varint())]
     fields.expect_end()
-    return [sample]
+    return infer_codecs([sample], 1)

@@ -6,11 +6,11 @@ import os
 import zlib
 
 from genomsi.errors import ArchiveError
+from genomsi.frozen.container.codecs import infer_codecs
 from genomsi.frozen.container.entries import (
     BlockEntry,
     Counts,
     Encoding,
-    Kind,
     SampleEntry,
     stored_file_name,
     stored_kind,
@@ -20,7 +20,7 @@ from genomsi.frozen.container.fields import FieldReader, fixed, string, varint
 from genomsi.frozen.container.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, Part, Stream
 
 MOST_SAMPLES = 256
-_STREAMS = Stream.SPARSE_EDITS + 1
+_KINDS, _STREAMS, ENCODINGS = 3, 19, 3  # how many it knows
 # Segments go with the outline, since those of a genome predict its relatives'.
 _THREE_PARTS = (
     (*OUTLINE_PART, Stream.SEGMENTS),
@@ -128,12 +128,16 @@ def _read_blocks(columns: FieldReader, checks: bytes, known: int) -> list[BlockE
     return blocks
 
 
-def from_bytes(data: bytes, first: int, kinds: int = Kind.GENES, streams: int = _STREAMS) -> list[SampleEntry]:
-    """A later format knows more `kinds` and `streams`."""
+def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
+    return infer_codecs(read_entries(data, first, _KINDS, _STREAMS), 2)
+
+
+def read_entries(data: bytes, first: int, kinds: int, streams: int) -> list[SampleEntry]:
+    """All but the codecs, in a format that knows so many `kinds` and `streams`."""
     fields = FieldReader(data)
     columns = FieldReader(_unpacked(fields, _most_inflated(len(data))))
     names = [stored_file_name(columns.string()) for _ in range(columns.varint(MOST_SAMPLES))]
-    all_flags = [columns.varint((len(Encoding) << 6) - 1) for _ in names]
+    all_flags = [columns.varint((ENCODINGS << 6) - 1) for _ in names]
     samples = []
     for number, (name, flags) in enumerate(zip(names, all_flags, strict=True), first):
         back, rounds, encoding = columns.varint(number), (flags >> 3 & 7) + 1, Encoding(flags >> 6)

@@ -8,9 +8,9 @@ import itertools
 import lzma
 import os
 
-from genomsi import limits
 from genomsi.errors import ArchiveError
 from genomsi.frozen.container import page2
+from genomsi.frozen.container.codecs import infer_codecs
 from genomsi.frozen.container.entries import (
     BlockEntry,
     Encoding,
@@ -21,9 +21,10 @@ from genomsi.frozen.container.entries import (
     stored_streams,
 )
 from genomsi.frozen.container.fields import FieldReader, fixed, string, varint
-from genomsi.frozen.container.streams import Stream
+from genomsi.frozen.limits import MAX_BLOCK_BYTES
 
 MOST_SHARING = 1 << 14
+_KINDS, STREAMS = 4, 22  # how many it knows
 _SHARED = b"\0"  # no page of format 2 starts so
 INDEX_FILTERS = [{"id": lzma.FILTER_LZMA2, "dict_size": 1 << 20, "lc": 3, "pb": 0}]
 _MOST_BYTES_A_SAMPLE = 300  # in the columns
@@ -63,15 +64,15 @@ def unpacked(data: bytes, filters: list[dict[str, int]], most: int) -> bytes:
     raise ArchiveError("packed bytes cannot be unpacked")
 
 
-def _shared_from_bytes(data: bytes) -> list[SampleEntry]:
+def _shared_from_bytes(data: bytes, known: int) -> list[SampleEntry]:
     fields = FieldReader(data[len(_SHARED) :])
     count = fields.varint(min(len(data), MOST_SHARING))
     columns = FieldReader(unpacked(fields.string(), INDEX_FILTERS, count * _MOST_BYTES_A_SAMPLE))
     names = [stored_file_name(columns.string()) for _ in range(count)]
-    encodings = [Encoding(columns.varint(len(Encoding) - 1)) for _ in names]
-    records, bases, others = ([columns.varint(limits.MAX_BLOCK_BYTES) for _ in names] for _ in range(3))
+    encodings = [Encoding(columns.varint(page2.ENCODINGS - 1)) for _ in names]
+    records, bases, others = ([columns.varint(MAX_BLOCK_BYTES) for _ in names] for _ in range(3))
     columns.expect_end()
-    streams = {stream: fields.varint() for stream in stored_streams(fields.varint(), len(Stream))}
+    streams = {stream: fields.varint() for stream in stored_streams(fields.varint(), known)}
     digest, check = fields.fixed(8), fields.fixed(4)
     if len(data) != max(len(_SHARED) + fields.position, count):
         raise ArchiveError("an index entry is longer than its fields")
@@ -86,7 +87,12 @@ def _shared_from_bytes(data: bytes) -> list[SampleEntry]:
     return samples
 
 
-def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
+def read_entries(data: bytes, first: int, streams: int) -> list[SampleEntry]:
+    """All but the codecs, in a format that knows so many `streams`."""
     if data.startswith(_SHARED):
-        return _shared_from_bytes(data)
-    return page2.from_bytes(data, first, len(Kind), len(Stream))
+        return _shared_from_bytes(data, streams)
+    return page2.read_entries(data, first, _KINDS, streams)
+
+
+def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
+    return infer_codecs(read_entries(data, first, STREAMS), 3)

@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from genomsi import limits
 from genomsi.arrays import Ints, Rows
-from genomsi.decode.interface import Decoded, Reading
-from genomsi.decode.scripted import NO_QUALITIES, Scripted, script_bytes
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.edits.model import new_weights
 from genomsi.frozen.common.genomes.known import decode_against_panel
@@ -22,7 +19,10 @@ from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.script import Script, Sources
 from genomsi.frozen.common.training import is_trainer, trainer_within
 from genomsi.frozen.container.entries import BlockId, Kind, SampleEntry
+from genomsi.frozen.decoding.blocks import NO_QUALITIES, Scripted, script_bytes
+from genomsi.frozen.decoding.interface import Decoded, Reading
 from genomsi.frozen.format1.outlines import Outlines
+from genomsi.frozen.limits import MAX_PANEL_MEMBERS
 
 # A genome's ancestors are the archive's first FOUNDERS genomes and the earlier ones of its own group. That bounds
 # the time and memory of restoring any one sample, however many there are.
@@ -44,7 +44,7 @@ def ancestors(samples: Sequence[SampleEntry], number: int) -> list[int]:
     """Oldest first."""
     chain: list[int] = []
     while (parent := samples[number].parent) is not None:
-        if samples[parent].kind != Kind.GENOME or len(chain) == limits.MAX_PANEL_MEMBERS:
+        if samples[parent].kind != Kind.GENOME or len(chain) == MAX_PANEL_MEMBERS:
             raise ArchiveError(f"sample {samples[number].name!r} has an impossible parent")
         chain.append(number := parent)
     return chain[::-1]
@@ -63,8 +63,8 @@ def _overlaps(starts: Ints, stops: Ints, wanted_starts: Ints, wanted_reach: Ints
 
 class GenomeDecoder(Outlines):
     def __init__(self, reading: Reading) -> None:
-        super().__init__(reading.reader, reading.pool.bounds)
-        self._reading, self._samples = reading, reading.reader.samples
+        super().__init__(reading, reading.pool.bounds)
+        self._samples = reading.reader.samples
         self._parents = {sample.parent for sample in self._samples}
         self._panels: dict[BlockId, _PanelOf] = {}
         self._ranges = functools.cache(lambda block: shared_ranges(self.segments(block), reading.reader.identity.size))
@@ -133,7 +133,7 @@ class GenomeDecoder(Outlines):
             reading.pool.load(key)
             return reading.pool.with_copied(segments)
 
-        sources = Sources(reading.reference.arrays.planes, reading.pool.with_copied(segments))
+        sources = Sources(reading.reference.planes, reading.pool.with_copied(segments))
         script = decode_against_panel(streams, segments, sources, inherited[0], *weights, size)
         has_heirs, trains = (
             key.sample in self._parents,

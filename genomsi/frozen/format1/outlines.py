@@ -3,11 +3,9 @@
 Implements "Lines" and "Segments" in docs/format-sequence.md.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Ints, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS, decode_layout
@@ -16,6 +14,8 @@ from genomsi.frozen.common.text.block import Outline
 from genomsi.frozen.common.text.names import decode_names
 from genomsi.frozen.container.entries import BlockId
 from genomsi.frozen.container.streams import BODY_PART, OUTLINE_PART, Stream, Streams
+from genomsi.frozen.decoding.interface import Reading
+from genomsi.frozen.decoding.memory import Recent
 
 _CACHED_OUTLINES = 8
 
@@ -31,9 +31,12 @@ NO_MATE = Mate(b"", NO_INTS)
 
 
 class Outlines:
-    def __init__(self, reader: ArchiveReader, bounds: Callable[[BlockId], Bounds]) -> None:
-        self._reader, self._bounds = reader, bounds
-        self.outline: Callable[..., Outline] = functools.lru_cache(_CACHED_OUTLINES)(self._decode_outline)
+    def __init__(self, reading: Reading, bounds: Callable[[BlockId], Bounds]) -> None:
+        self._reading, self._reader, self._bounds = reading, reading.reader, bounds
+        self._outlines = Recent[BlockId, Outline](reading.memory, _CACHED_OUTLINES, lambda outline: outline.nbytes)
+
+    def outline(self, block: BlockId) -> Outline:
+        return self._outlines.get(block, self._decode_outline)
 
     def _mate_block(self, block: BlockId) -> BlockId | None:
         samples = self._reader.samples

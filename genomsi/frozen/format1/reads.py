@@ -7,8 +7,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from genomsi.arrays import Ints, Rows
-from genomsi.decode.interface import Decoded, Reading
-from genomsi.decode.scripted import NO_QUALITIES, Scripted
 from genomsi.frozen.common.block_streams import decode_slot
 from genomsi.frozen.common.edits.hints import quality_hints
 from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights
@@ -20,6 +18,8 @@ from genomsi.frozen.common.training import is_trainer, trainer_within
 from genomsi.frozen.container.entries import BlockId, Kind
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import NOVEL_PART, Stream
+from genomsi.frozen.decoding.blocks import NO_QUALITIES, Scripted
+from genomsi.frozen.decoding.interface import Decoded, Reading
 from genomsi.frozen.format1.outlines import Outlines
 from genomsi.frozen.format1.qualities import decode_qualities, new_quality_model
 
@@ -37,8 +37,7 @@ def starting_weights(trainer: Weights | None, reference_size: int) -> Weights:
 
 class ReadDecoder(Outlines):
     def __init__(self, reading: Reading) -> None:
-        super().__init__(reading.reader, self._own_pool)
-        self._reading = reading
+        super().__init__(reading, self._own_pool)
 
     def _own_pool(self, block: BlockId) -> Bounds:
         return Bounds(self._reader.identity.size, GUARD, GUARD + self._reader.entry(block).novel)
@@ -52,7 +51,7 @@ class ReadDecoder(Outlines):
         streams, outline, segments = self.read(key)
         weights = starting_weights(inherited[0] if inherited else None, reference.size)
         _, slot_start, slot_stop = self._own_pool(key)
-        sources, qualities = Sources(reference.arrays.planes, new_planes(slot_stop + GUARD)), NO_QUALITIES
+        sources, qualities = Sources(reference.planes, new_planes(slot_stop + GUARD)), NO_QUALITIES
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         if sample.kind == Kind.FASTQ_READS:
             qualities = decode_qualities(streams[Stream.QUALITIES], outline.lengths, weights.qualities)

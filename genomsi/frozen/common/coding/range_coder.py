@@ -12,9 +12,9 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Row, int_fields
 from genomsi.errors import ArchiveError
+from genomsi.frozen.limits import ITEMS_PER_BYTE
 from genomsi.jit.bits import as_word, choose, greatest, least
 from genomsi.jit.kernels import helper, inlined
-from genomsi.limits import ITEMS_PER_BYTE
 
 PROBABILITY_BITS = 24
 CERTAIN = 1 << PROBABILITY_BITS

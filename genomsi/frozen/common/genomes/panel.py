@@ -9,8 +9,8 @@ import numpy as np
 
 from genomsi.arrays import Bytes, Ints, Row, Rows, joined, offsets_of, ranges
 from genomsi.frozen.common.sequence.script import EDIT, POOL, EditRows, Script, edit_indices, order_key, put_edit
+from genomsi.frozen.limits import MAX_REFERENCE_BASES
 from genomsi.jit.kernels import helper, kernel
-from genomsi.limits import MAX_REFERENCE_BASES
 
 POOL_ADDRESS = 2 * MAX_REFERENCE_BASES  # the pool follows the reference, so one sorted list serves both
 

@@ -37,6 +37,10 @@ class Outline:
     comments: bytes  # other lines that are kept as they are, each ended by \n
     lines: Rows
 
+    @property
+    def nbytes(self) -> int:
+        return len(self.titles) + len(self.comments) + self.lines.nbytes
+
     @cached_property
     def lengths(self) -> Ints:
         """Residues per piece of a record. Piece 0 ends the last block's record, and title i starts piece i + 1."""
@@ -174,7 +178,7 @@ def _render(lines: LineRows, sources: tuple[Bytes, Bytes, Bytes, Bytes], marker:
     return position
 
 
-def _padded(data: bytes | Bytes) -> Bytes:
+def padded(data: bytes | Bytes) -> Bytes:
     """A copy with the 64 spare bytes that kernels may read past the end."""
     return np.concatenate((np.frombuffer(data, np.uint8), np.zeros(VECTOR_BYTES, np.uint8)))
 
@@ -182,7 +186,7 @@ def _padded(data: bytes | Bytes) -> Bytes:
 def render(block: TextBlock, is_fastq: bool) -> Bytes:
     """The text that the block was parsed from."""
     outline, out = block.outline, np.empty(block.size + VECTOR_BYTES, np.uint8)
-    sources = block.residues, _padded(block.qualities), _padded(outline.titles), _padded(outline.comments)
+    sources = block.residues, padded(block.qualities), padded(outline.titles), padded(outline.comments)
     if _render(outline.lines, sources, ord("@" if is_fastq else ">"), out) != block.size:
         raise ArchiveError("the lines do not add up to the text")
     return out[: block.size]

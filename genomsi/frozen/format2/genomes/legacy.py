@@ -7,11 +7,11 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from genomsi.decode.scripted import script_bytes
 from genomsi.errors import ArchiveError
+from genomsi.frozen.decoding.blocks import script_bytes
 from genomsi.frozen.format2.genomes.donors import Donor
 from genomsi.frozen.format2.genomes.edits import Weights, starting_weights
-from genomsi.frozen.format2.genomes.outlines import Plan
+from genomsi.frozen.format2.genomes.outlines import ScriptPlan
 from genomsi.frozen.format2.genomes.relatives import Relatives
 from genomsi.frozen.format2.genomes.symbols import NO_CATALOGUE, Catalogue, SymbolWeights, new_symbol_weights
 
@@ -21,7 +21,7 @@ _untrained_for_symbols = functools.cache(new_symbol_weights)
 
 
 class Legacy(NamedTuple):
-    plan: Plan
+    plan: ScriptPlan
     donor: Donor
     catalogue: Catalogue
     weights: tuple[Weights, SymbolWeights] | None  # if the block is a trainer
@@ -29,15 +29,15 @@ class Legacy(NamedTuple):
     @property
     def size(self) -> int:
         of_weights = _PLAN_WEIGHT_BYTES + self.weights[0].edits.nbytes if self.weights else 0
-        outline = len(self.plan.outline.titles) + self.plan.outline.lines.nbytes
+        outline = self.plan.outline.nbytes
         return 2048 + script_bytes(self.donor.script) + outline + self.catalogue.entries.nbytes + of_weights
 
 
 class Inheritance(NamedTuple):
     donors: list[Donor]
-    guide: Plan | None
+    guide: ScriptPlan | None
     catalogue: Catalogue
-    trainer: Plan | None
+    trainer: ScriptPlan | None
     weights: Weights  # the block's own copy
     symbol_weights: SymbolWeights
 
@@ -61,6 +61,6 @@ class Inheritance(NamedTuple):
 
 
 def legacy_of(
-    relatives: Relatives, plan: Plan, donor: Donor, catalogue: Catalogue, weights: tuple[Weights, SymbolWeights]
+    relatives: Relatives, plan: ScriptPlan, donor: Donor, catalogue: Catalogue, weights: tuple[Weights, SymbolWeights]
 ) -> Legacy | None:
     return Legacy(plan, donor, catalogue, weights if relatives.is_trainer else None) if relatives.is_donor else None

@@ -30,14 +30,14 @@ class PlanWeights(NamedTuple):
     path: tuple[Rows, Rows]
 
 
-class Plan(NamedTuple):
+class ScriptPlan(NamedTuple):
     sample: int
     outline: Outline
     segments: Rows
     weights: PlanWeights | None  # if the block is a trainer
 
 
-def _regular(titles: bytes, bases: int, guide: Plan | None) -> Outline:
+def _regular(titles: bytes, bases: int, guide: ScriptPlan | None) -> Outline:
     """What an empty stream of lines stands for: one record or part of one, wrapped as the guide is."""
     width = (int(guide.outline.lines["width"].max()) if guide else 0) or _USUAL_WIDTH
     rows = (TITLE, 0, NEWLINE, len(titles[:1])), (RESIDUES, width, NEWLINE, bases // width)
@@ -45,12 +45,12 @@ def _regular(titles: bytes, bases: int, guide: Plan | None) -> Outline:
     return Outline(titles, b"", np.array([row for row in (*rows, last) if row[3]], LINES))
 
 
-def _mates(sample: int, guide: Plan | None) -> bytes:
+def _mates(sample: int, guide: ScriptPlan | None) -> bytes:
     """Another file's titles are like this one's, line for line."""
     return guide.outline.titles if guide and guide.sample != sample else b""
 
 
-def _templates(guide: Plan | None, sharing: Sharing) -> Rows | None:
+def _templates(guide: ScriptPlan | None, sharing: Sharing) -> Rows | None:
     if guide:
         return guide.segments
     return None if sharing == Sharing.NONE else np.empty(0, SEGMENT)
@@ -61,7 +61,7 @@ def _untrained() -> PlanWeights:
     return PlanWeights(new_name_weights(), new_line_weights(), (new_segment_weights(), new_template_weights()))
 
 
-def _starting_weights(trainer: Plan | None, has_titles: bool, has_lines: bool) -> PlanWeights:
+def _starting_weights(trainer: ScriptPlan | None, has_titles: bool, has_lines: bool) -> PlanWeights:
     """Those that will not change are shared, as those of titles are large."""
     titles, lines, (alone, templated) = (trainer.weights if trainer else None) or _untrained()
     return PlanWeights(
@@ -72,8 +72,13 @@ def _starting_weights(trainer: Plan | None, has_titles: bool, has_lines: bool) -
 
 
 def encode_plan(
-    own: Plan, size: int, bounds: Bounds, relatives: Relatives, guide: Plan | None, trainer: Plan | None
-) -> tuple[Streams, Plan]:
+    own: ScriptPlan,
+    size: int,
+    bounds: Bounds,
+    relatives: Relatives,
+    guide: ScriptPlan | None,
+    trainer: ScriptPlan | None,
+) -> tuple[Streams, ScriptPlan]:
     """A stream that would be empty, but must not pass for an absent one, is a zero byte."""
     outline, segments, mates = own.outline, own.segments, _mates(own.sample, guide)
     has_titles = outline.titles not in (b"", mates)
@@ -95,9 +100,9 @@ def decode_plan(
     entry: BlockEntry,
     bounds: Bounds,
     relatives: Relatives,
-    guide: Plan | None,
-    trainer: Plan | None,
-) -> Plan:
+    guide: ScriptPlan | None,
+    trainer: ScriptPlan | None,
+) -> ScriptPlan:
     titles = _mates(sample, guide) if entry.records else b""
     weights = _starting_weights(trainer, bool(streams[Stream.TITLES]), bool(streams[Stream.LINES]))
     if streams[Stream.TITLES]:
@@ -110,4 +115,4 @@ def decode_plan(
         raise ArchiveError("a block has no lines")
     templates = _templates(guide, relatives.sharing)
     segments = decode_path(streams[Stream.SEGMENTS], templates, outline.lengths, bounds, weights.path)
-    return Plan(sample, outline, segments, weights if relatives.is_trainer else None)
+    return ScriptPlan(sample, outline, segments, weights if relatives.is_trainer else None)

@@ -24,9 +24,9 @@ from genomsi.frozen.format2.genomes.donors import (
     same_edit,
     segments_at,
 )
+from genomsi.frozen.limits import MAX_PANEL_MEMBERS
 from genomsi.jit.bits import greatest, least, popcount, prefetch, shift_right
 from genomsi.jit.kernels import helper, inlined, kernel
-from genomsi.limits import MAX_PANEL_MEMBERS
 
 _BIN_BITS, _BINS = 10, 1 << 17  # positions wrap around these
 _PREFETCHED = 12

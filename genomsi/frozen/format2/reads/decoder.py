@@ -7,18 +7,18 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from genomsi.arrays import Rows, copied
-from genomsi.decode.interface import Decoded, Reading
-from genomsi.decode.scripted import NO_QUALITIES, Scripted
 from genomsi.frozen.common.block_streams import decode_slot, decode_symbol_runs
 from genomsi.frozen.common.edits.hints import quality_hints
 from genomsi.frozen.common.edits.model import MOST_POSITIONS, new_weights
 from genomsi.frozen.common.edits.walk import decode_edits
 from genomsi.frozen.common.sequence.planes import new_planes
 from genomsi.frozen.common.sequence.script import Sources
-from genomsi.frozen.common.training import is_trainer, trainer_within
+from genomsi.frozen.common.training import is_trainer
 from genomsi.frozen.container.entries import BlockId, Kind
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import NOVEL_PART, Stream
+from genomsi.frozen.decoding.blocks import NO_QUALITIES, Scripted
+from genomsi.frozen.decoding.interface import Decoded
 from genomsi.frozen.format2.reads.calls import base_calls
 from genomsi.frozen.format2.reads.outlines import Outlines
 from genomsi.frozen.format2.reads.qualities import QualityModel, decode_qualities
@@ -40,14 +40,9 @@ def starting_models(trainer: Models | None, reference_size: int) -> Models:
     return Models(new_weights(positions), new_sparse_weights(), QualityModel())
 
 
-class ReadDecoder(Outlines):
-    def __init__(self, reading: Reading) -> None:
-        super().__init__(reading.reader)
-        self._reading = reading
-
+class AlignedDecoder(Outlines):
     def depends_on(self, key: BlockId) -> Sequence[Hashable]:
-        trainer = trainer_within(key.block, self._reader.samples[key.sample].training_rounds)
-        return [] if trainer is None else [BlockId(key.sample, trainer)]
+        return self.trainers(key)
 
     def decode(self, key: BlockId, inherited: Sequence[Any]) -> Decoded:
         sample, reference = self._reader.samples[key.sample], self._reading.reference
@@ -57,7 +52,7 @@ class ReadDecoder(Outlines):
             inherited[0] if inherited else None, reference.size
         )
         reference.load_around(segments)
-        sources = Sources(reference.arrays.planes, new_planes(slot_stop + GUARD))
+        sources = Sources(reference.planes, new_planes(slot_stop + GUARD))
         decode_slot(self._reader.streams(key, NOVEL_PART), sources.pool, slot_start, slot_stop)
         sources.reference.take(segments["start"] >> 5, mode="clip")  # into the cache, with many loads under way at once
         if streams[Stream.SPARSE_EDITS]:

@@ -3,41 +3,27 @@
 Implements "Mates", "Titles" and "Lines" in docs/format-reads.md.
 """
 
-import functools
-import threading
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from genomsi.archive.reader import ArchiveReader
+import numpy as np
+
 from genomsi.arrays import Ints, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.edits.segments import Bounds, decode_segments, record_exits
 from genomsi.frozen.common.text.block import Outline
-from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.common.training import trainer_within
+from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import BODY_PART, OUTLINE_PART, Stream, Streams
+from genomsi.frozen.decoding.interface import Reading
+from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format2.reads.layout import decode_read_layout
 from genomsi.frozen.format2.reads.mates import Mates, decode_mates
 from genomsi.frozen.format2.reads.titles import decode_titles
 
-Value = TypeVar("Value")
-
 LONGEST_CHAIN = 2  # R2 takes places from R1, which may take its names from an index file
-_CACHED_BLOCKS = 24
-
-
-class Recent(Generic[Value]):
-    """The latest values made from blocks. Neighbours want the same mates at the same time, and only one makes them."""
-
-    def __init__(self) -> None:
-        self._slot = functools.lru_cache(_CACHED_BLOCKS)(lambda _: (threading.Lock(), list[Value]()))
-
-    def get(self, block: BlockId, make: Callable[[BlockId], Value]) -> Value:
-        lock, made = self._slot(block)
-        with lock:
-            if not made:
-                made.append(make(block))
-            return made[0]
+CACHED_BLOCKS = 24  # neighbours want the same mates at the same time
 
 
 class Head(NamedTuple):
@@ -50,8 +36,12 @@ class Head(NamedTuple):
 
 
 class Outlines:
-    def __init__(self, reader: ArchiveReader) -> None:
-        self._reader, self._heads, self._exits = reader, Recent[Head](), Recent[Ints]()
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._reader = reading, reading.reader
+        self._heads = Recent[BlockId, Head](
+            reading.memory, CACHED_BLOCKS, lambda head: len(head.titles) + 2 * head.lengths.nbytes
+        )
+        self._exits = Recent[BlockId, Ints](reading.memory, CACHED_BLOCKS, lambda exits: exits.nbytes)
 
     def _mate_block(self, block: BlockId, number: int) -> BlockId:
         samples, chain = self._reader.samples, [block.sample]
@@ -78,6 +68,8 @@ class Outlines:
         return self._heads.get(block, self._decode_head)
 
     def exits(self, block: BlockId) -> Ints:
+        if self._reader.entry(block).codec != Codec.ALIGNED_READS:
+            return np.zeros_like(self.head(block).lengths)
         return self._exits.get(block, lambda _: record_exits(self.segments(block), self.head(block).lengths))
 
     def outline(self, block: BlockId) -> Outline:
@@ -94,3 +86,7 @@ class Outlines:
 
     def segments(self, block: BlockId) -> Rows:
         return self.read(block)[2]
+
+    def trainers(self, key: BlockId) -> list[BlockId]:
+        trainer = trainer_within(key.block, self._reader.samples[key.sample].training_rounds)
+        return [] if trainer is None else [BlockId(key.sample, trainer)]

@@ -11,17 +11,18 @@ import numpy as np
 import xxhash
 
 from genomsi.arrays import Bytes, Ints, Rows
-from genomsi.decode.interface import Decoded, Reading
-from genomsi.decode.spelt import Spelt, parsed
 from genomsi.errors import ArchiveError
-from genomsi.frozen.common.block_streams import NO_INTS, NO_SYMBOLS, decode_layout
+from genomsi.frozen.common.block_streams import NO_SYMBOLS, decode_layout, decode_masks
 from genomsi.frozen.common.coding.range_coder import decoder, most_items
 from genomsi.frozen.common.sequence.script import unaligned
 from genomsi.frozen.common.text.block import Outline, TextBlock, render
-from genomsi.frozen.common.text.marks import decode_mask
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.common.text.fasta import parsed
+from genomsi.frozen.container.entries import BlockId, Codec, Kind
 from genomsi.frozen.container.page3 import unpacked
 from genomsi.frozen.container.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, Stream
+from genomsi.frozen.decoding.blocks import Spelt
+from genomsi.frozen.decoding.interface import Decoded, Reading
+from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format3.genes.alphabet import spell
 from genomsi.frozen.format3.genes.heads import PLAIN_FILTER, Head
 from genomsi.frozen.format3.genes.residues import STEP
@@ -72,11 +73,11 @@ class GeneDecoder:
     """The keys for the halves of a block only order the work. Whoever needs a block first brings its series so far."""
 
     def __init__(self, reading: Reading) -> None:
-        self._reader, self._lock, self._text_lock = reading.reader, threading.Lock(), threading.Lock()
+        self._reader, self._lock = reading.reader, threading.Lock()
         self._links: dict[BlockId, _Link] = {}
         self._all_series = weakref.WeakValueDictionary[BlockId, Series]()  # legacies keep them, as memory allows
         self._latest: Series | None = None
-        self._texts: dict[BlockId, Bytes] = {}
+        self._texts = Recent[BlockId, Bytes](reading.memory, _CACHED_TEXTS, len)
 
     def _read_head(self, block: BlockId) -> tuple[Head, BlockId | None]:
         located, entry = self._reader.samples.locate(block.sample), self._reader.entry(block)
@@ -86,7 +87,7 @@ class GeneDecoder:
         counts, share = (head.size, head.bases, head.records), located.entry.share
         if head.size != share.total if share else counts != (entry.size, entry.bases, entry.records):
             raise ArchiveError("a block of genes does not fit its entry")
-        if (number := located.first_block + block.block) < head.back:
+        if (number := self._reader.samples.number_of(block)) < head.back:
             raise ArchiveError("a block draws on one that does not come before it")
         return head, self._reader.samples.block_numbered(number - head.back) if head.back else None
 
@@ -103,7 +104,7 @@ class GeneDecoder:
         return self._links[block]
 
     def _is_plain(self, block: BlockId) -> bool:
-        return Stream.NOVEL_PLAIN in self._reader.entry(block).streams
+        return self._reader.entry(block).codec == Codec.LZMA
 
     def _add_outline(self, series: Series, block: BlockId) -> None:
         head, streams, outlines = self.link(block).head, self._reader.streams(block, OUTLINE_PART), series.outlines
@@ -176,9 +177,7 @@ class GeneDecoder:
         codes = series.codes[series.outlines.starts[records] - bases :][:bases]
 
         def residues(uppercase: bool) -> Bytes:
-            masks = b"" if uppercase else streams[Stream.CASE], streams[Stream.URACIL]
-            lower_case, uracil = (decode_mask(mask, NO_INTS, bases) if mask else NO_INTS for mask in masks)
-            spell(codes, lower_case, uracil, out := np.empty(bases + VECTOR_BYTES, np.uint8))
+            spell(codes, *decode_masks(streams, bases, uppercase), out := np.empty(bases + VECTOR_BYTES, np.uint8))
             return out
 
         return Spelt(block, outline, residues)
@@ -197,11 +196,7 @@ class GeneDecoder:
 
     def _parsed(self, block: BlockId) -> TextBlock:
         """A block that is a part of a shared one's text, or all of a plain one's."""
-        holder, entry = self._reader.holder(block), self._reader.entry(block)
-        with self._text_lock:
-            if (whole := self._texts.get(holder)) is None:
-                whole = self._make_text(holder)
-                self._texts = dict([*self._texts.items(), (holder, whole)][-_CACHED_TEXTS:])
+        whole, entry = self._texts.get(self._reader.holder(block), self._make_text), self._reader.entry(block)
         share = self._reader.samples.locate(block.sample).entry.share
         own = parsed(whole[share.offset if share else 0 :][: entry.size])
         if (len(own.residues) - VECTOR_BYTES, own.outline.titles.count(b"\n")) != (entry.bases, entry.records):

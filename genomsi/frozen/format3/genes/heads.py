@@ -6,15 +6,15 @@ Implements "The head" in docs/format3-genes.md.
 import lzma
 from typing import NamedTuple, Self
 
-from genomsi import limits
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.text.block import SPACES_SHIFT
 from genomsi.frozen.container.fields import FieldReader, varint
 from genomsi.frozen.container.streams import Streams
+from genomsi.frozen.limits import MAX_BLOCK_BYTES
 
 # A block is padded to a byte for so many of its text, so that a few forged bytes cannot claim much memory.
 TEXT_PER_BYTE = 1 << 14
-PLAIN_FILTER = {"id": lzma.FILTER_LZMA2, "dict_size": limits.MAX_BLOCK_BYTES}
+PLAIN_FILTER = {"id": lzma.FILTER_LZMA2, "dict_size": MAX_BLOCK_BYTES}
 
 
 class Head(NamedTuple):
@@ -35,7 +35,7 @@ class Head(NamedTuple):
         fields = FieldReader(data)
         head = cls(*(fields.varint() for _ in cls._fields))
         if not (
-            head.bases + head.records <= head.size <= min(TEXT_PER_BYTE * (stored_size + 1), limits.MAX_BLOCK_BYTES)
+            head.bases + head.records <= head.size <= min(TEXT_PER_BYTE * (stored_size + 1), MAX_BLOCK_BYTES)
             and head.records <= head.title_bytes <= head.size - head.bases
             and head.width <= head.size
             and head.filler >> SPACES_SHIFT <= head.size

@@ -3,19 +3,19 @@
 Implements "A copied block" in docs/format3-genomes.md.
 """
 
-import collections
-import threading
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from genomsi.arrays import Rows
-from genomsi.decode.interface import Reading
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.text.block import Outline
-from genomsi.frozen.container.entries import BlockId, Kind
+from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.fields import FieldReader
 from genomsi.frozen.container.streams import OUTLINE_PART, Stream
+from genomsi.frozen.decoding.interface import Reading
+from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format3.genomes.cursor import Model
 from genomsi.frozen.format3.genomes.history import MOST_BASES, History, Liftover
 from genomsi.frozen.format3.genomes.model import decode_operations, new_model
@@ -33,7 +33,7 @@ class GuideChain(NamedTuple):
     guide: "GuideChain | None"
 
 
-class Plan(NamedTuple):
+class CopyPlan(NamedTuple):
     operations: Rows
     shape: Shape
     history: History[Liftover]  # with the block itself as its last
@@ -42,34 +42,34 @@ class Plan(NamedTuple):
     guide: GuideChain | None
     next_guide: GuideChain  # that of a block whose history ends with this one
 
+    @property
+    def nbytes(self) -> int:
+        return self.operations.nbytes + 3 * self.history.last.loci.nbytes
+
 
 class Plans:
     """Safe across threads."""
 
     def __init__(self, reading: Reading) -> None:
-        self._reader, self._pool, self._lock = reading.reader, reading.pool, threading.RLock()
+        self._reader, self._pool = reading.reader, reading.pool
         self._previous: dict[BlockId, tuple[BlockId | None, int]] = {}  # and where the operations start in the stream
-        self._plans: collections.OrderedDict[BlockId, Plan] = collections.OrderedDict()
-        self._guides: collections.OrderedDict[BlockId, Guide] = collections.OrderedDict()
-
-    def is_copied(self, block: BlockId) -> bool:
-        return Stream.COPIES in self._reader.entry(block).streams
+        self._plans = Recent[BlockId, CopyPlan](reading.memory, _CACHED_PLANS, lambda plan: plan.nbytes)
+        self._guides = Recent[BlockId, Guide](
+            reading.memory, _CACHED_GUIDES, lambda guide: len(guide.titles) + guide.weights.nbytes
+        )
 
     def previous(self, block: BlockId) -> BlockId | None:
         """The last block of a copied block's history."""
         if block not in self._previous:
-            samples, fields = (
-                self._reader.samples,
-                FieldReader(self._reader.streams(block, OUTLINE_PART)[Stream.COPIES]),
-            )
-            number = samples.locate(block.sample).first_block + block.block
-            previous = samples.block_numbered(number - back) if (back := fields.varint(number)) else None
-            if previous and not (samples[previous.sample].kind == Kind.GENOME and self.is_copied(previous)):
+            fields = FieldReader(self._reader.streams(block, OUTLINE_PART)[Stream.COPIES])
+            number = self._reader.samples.number_of(block)
+            previous = self._reader.samples.block_numbered(number - back) if (back := fields.varint(number)) else None
+            if previous and self._reader.entry(previous).codec != Codec.COPIES:
                 raise ArchiveError("a block's history holds one that is not copied")
             self._previous[block] = previous, fields.position
         return self._previous[block][0]
 
-    def after(self, block: BlockId, previous: Plan | None) -> Plan:
+    def after(self, block: BlockId, previous: CopyPlan | None) -> CopyPlan:
         """Decode a block's plan, given that of the `previous` block."""
         entry, data = self._reader.entry(block), self._reader.streams(block, OUTLINE_PART)[Stream.COPIES]
         history, bases, model = previous[2:5] if previous else (History[Liftover](), 0, new_model())
@@ -79,40 +79,33 @@ class Plans:
         operations, liftover, model = decode_operations(data[self._previous[block][1] :], shape, history, model)
         guide = previous.next_guide if previous else None
         next_guide = guide if guide and guide_rank(history.count + 1) < history.count else GuideChain(block, guide)
-        return Plan(operations, shape, history.extended(liftover), bases + entry.bases, model, guide, next_guide)
+        return CopyPlan(operations, shape, history.extended(liftover), bases + entry.bases, model, guide, next_guide)
 
     def is_at_hand(self, block: BlockId) -> bool:
-        return block in self._plans
+        return self._plans.peek(block) is not None
 
-    def of(self, block: BlockId) -> Plan:
+    def of(self, block: BlockId) -> CopyPlan:
         """By way of the plans of its history, as far back as none is at hand."""
-        chain, plan = [block], self._plans.get(block)
-        if plan:
+        if plan := self._plans.peek(block):
             return plan
-        while (link := self.previous(chain[-1])) and not (plan := self._plans.get(link)):
+        chain = [block]
+        while (link := self.previous(chain[-1])) and not (plan := self._plans.peek(link)):
             chain.append(link)
-        while True:
-            plan = self.after(link := chain.pop(), plan)
-            with self._lock:
-                self._plans[link] = plan
-                if len(self._plans) > _CACHED_PLANS:
-                    self._plans.popitem(last=False)
-            if not chain:
-                return plan
+        while len(chain) > 1:
+            plan = self._plans.get(chain.pop(), partial(self.after, previous=plan))
+        return self._plans.get(block, partial(self.after, previous=plan))
 
     def guide(self, chain: GuideChain | None) -> Guide | None:
         if chain is None:
             return None
-        block = chain.block
-        with self._lock:
-            if block not in self._guides:
-                data = self._reader.streams(block, OUTLINE_PART)[Stream.TITLES]
-                self._guides[block] = decode_titles(data, self._reader.entry(block), self.guide(chain.guide))
-                if len(self._guides) > _CACHED_GUIDES:
-                    self._guides.popitem(last=False)
-            return self._guides[block]
 
-    def outline(self, block: BlockId, plan: Plan) -> Outline:
+        def decode(block: BlockId) -> Guide:
+            data = self._reader.streams(block, OUTLINE_PART)[Stream.TITLES]
+            return decode_titles(data, self._reader.entry(block), self.guide(chain.guide))
+
+        return self._guides.get(chain.block, decode)
+
+    def outline(self, block: BlockId, plan: CopyPlan) -> Outline:
         entry, streams = self._reader.entry(block), self._reader.streams(block, OUTLINE_PART)
         titles = decode_titles(streams[Stream.TITLES], entry, self.guide(plan.guide))
         return decode_outline(streams, titles, np.diff(plan.history.last.piece_starts), entry)

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Bytes, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS, decode_slot
 from genomsi.frozen.common.coding.range_coder import decoder, encoder, finish
 from genomsi.frozen.common.sequence.planes import WORD, Planes, new_planes, words_for
-from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.fields import FieldReader, string, varint
+from genomsi.frozen.container.index import Reader
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import Stream, Streams
+from genomsi.frozen.decoding.interface import ReferenceBases
 from genomsi.frozen.format3.reads.differences import Sources, Target, code_differences, starting_differences
 from genomsi.frozen.format3.reads.stretches import Limits, as_segments, decode_stretches, encode_stretches
-from genomsi.limits import ITEMS_PER_BYTE
-from genomsi.reference.loaded import LoadedReference
+from genomsi.frozen.limits import ITEMS_PER_BYTE
 
 LARGEST_CONSENSUS = 1 << 28
 
@@ -47,13 +47,13 @@ def link_to_bytes(link: Link, sample: int) -> bytes:
     return varint(link.stop - GUARD) + varint(sample - link.carrier.sample) + varint(link.carrier.block)
 
 
-def read_link(fields: FieldReader, reader: ArchiveReader, latest: BlockId) -> Link:
+def read_link(fields: FieldReader, reader: Reader, latest: BlockId) -> Link:
     """The carrier must be no later than `latest`, from whose sample it is counted."""
     if not (size := fields.varint(LARGEST_CONSENSUS)):
         return Link()
     carrier = BlockId(latest.sample - fields.varint(latest.sample), fields.varint())
     sample = reader.samples[carrier.sample]
-    if carrier > latest or not sample.kind.is_reads or carrier.block >= len(sample.blocks):
+    if carrier > latest or sample.codec != Codec.ASSEMBLED_READS or carrier.block >= len(sample.blocks):
         raise ArchiveError("a block of reads names an impossible consensus")
     return Link(carrier, GUARD + size)
 
@@ -79,7 +79,7 @@ def encode_extension(
     return base + varint(size) + varint(limits.novel - GUARD) + b"".join(map(string, parts))
 
 
-def decode_extension(fields: FieldReader, base: Consensus, reference: LoadedReference) -> Consensus:
+def decode_extension(fields: FieldReader, base: Consensus, reference: ReferenceBases) -> Consensus:
     """From the fields after its link."""
     size = fields.varint(LARGEST_CONSENSUS + GUARD - base.stop)
     novel_count = fields.varint(size)
@@ -93,7 +93,7 @@ def decode_extension(fields: FieldReader, base: Consensus, reference: LoadedRefe
     planes, calls = new_planes(limits.consensus), np.empty(size + WORD, np.uint8)
     planes[: 2 * words_for(base.stop)] = base.planes[: 2 * words_for(base.stop)]
     novel = novel_planes({Stream.NOVEL: modelled, Stream.NOVEL_PLAIN: plain}, novel_count)
-    sources = Sources(reference.arrays.planes, planes, novel, NO_CONSENSUS.planes)
+    sources = Sources(reference.planes, planes, novel, NO_CONSENSUS.planes)
     target = Target(calls, calls, planes, base.stop)
     code_differences(decoder(differences), starting_differences(), stretches, sources, target)
     return Consensus(planes, limits.consensus)

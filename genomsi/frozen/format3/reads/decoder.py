@@ -1,4 +1,4 @@
-"""A block of reads on its way out. A sample goes format 2's way unless its first block has a link to a consensus.
+"""A block of assembled reads on its way out.
 
 Implements "Decoding a block" in docs/format3-reads.md.
 """
@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from genomsi.arrays import Ints, Rows, offsets_of
-from genomsi.decode.interface import Decoded, Reading
-from genomsi.decode.scripted import NO_QUALITIES, Scripted
 from genomsi.errors import ArchiveError
-from genomsi.frozen.common.block_streams import NO_INTS, decode_symbol_runs, planes_check
+from genomsi.frozen.common.block_streams import NO_INTS, decode_symbol_runs
 from genomsi.frozen.common.coding.range_coder import decoder
 from genomsi.frozen.common.sequence.planes import WORD, Planes, new_planes, words_for
-from genomsi.frozen.common.sequence.script import EDIT, NOVEL, SEGMENT, Script
+from genomsi.frozen.common.sequence.script import NOVEL
 from genomsi.frozen.common.training import is_trainer
-from genomsi.frozen.container.entries import BlockId, Kind, SampleEntry
+from genomsi.frozen.container.entries import BlockId, Codec, Kind
 from genomsi.frozen.container.fields import FieldReader
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import BODY_PART, NOVEL_PART, OUTLINE_PART, Stream
-from genomsi.frozen.format2.reads import decoder as format2
+from genomsi.frozen.decoding.blocks import NO_QUALITIES, Planar, checked
+from genomsi.frozen.decoding.interface import Decoded, Reading
+from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format2.reads.mates import Mates
-from genomsi.frozen.format2.reads.outlines import Recent
+from genomsi.frozen.format2.reads.outlines import CACHED_BLOCKS, Outlines
 from genomsi.frozen.format2.reads.qualities import QualityModel
 from genomsi.frozen.format3.reads.consensus import (
     NO_CONSENSUS,
@@ -45,7 +45,6 @@ from genomsi.frozen.format3.reads.qualities import AnyQualityModel, decode_quali
 from genomsi.frozen.format3.reads.stretches import MATE, Limits, as_segments, decode_stretches
 
 _TRAINED_BYTES = 3 << 20  # about, of both models
-NO_SCRIPT = Script(np.empty(0, SEGMENT), np.empty(0, EDIT))
 
 
 class Extended(NamedTuple):
@@ -67,26 +66,23 @@ class MateReads(NamedTuple):
     stop: int = GUARD  # of their novel bases, end to end
 
 
-def has_stretches(sample: SampleEntry) -> bool:
-    return bool(sample.blocks) and Stream.RELATIVES in sample.blocks[0].streams
-
-
 def _require_stop(consensus: Consensus, link: Link) -> Consensus:
     if consensus.stop != link.stop:
         raise ArchiveError("the consensus is not as long as declared")
     return consensus
 
 
-class ReadDecoder(format2.ReadDecoder):
+class AssembledDecoder(Outlines):
     def __init__(self, reading: Reading) -> None:
         super().__init__(reading)
-        self._stretches, self._novel = Recent[tuple[Rows, Ints]](), Recent[Planes]()
+        self._stretches = Recent[BlockId, tuple[Rows, Ints]](reading.memory, CACHED_BLOCKS, lambda both: both[0].nbytes)
+        self._novel = Recent[BlockId, Planes](reading.memory, CACHED_BLOCKS, lambda planes: planes.nbytes)
 
     def link(self, block: BlockId) -> Link:
         fields = FieldReader(self._reader.streams(block, OUTLINE_PART)[Stream.RELATIVES])
         return read_link(fields, self._reader, block)
 
-    def _extension(self, carrier: BlockId) -> tuple[Link, FieldReader]:
+    def extension(self, carrier: BlockId) -> tuple[Link, FieldReader]:
         """The link to what it extends, and its other fields."""
         fields = FieldReader(self._reader.streams(carrier, NOVEL_PART)[Stream.CONSENSUS])
         return read_link(fields, self._reader, carrier._replace(block=carrier.block - 1)), fields
@@ -97,7 +93,7 @@ class ReadDecoder(format2.ReadDecoder):
 
     def mate_reads(self, mates: Mates, blocks: Sequence[BlockId]) -> MateReads:
         """For a block with these links into these blocks."""
-        if not blocks or not has_stretches(self._reader.samples[blocks[0].sample]):
+        if not blocks or self._reader.entry(blocks[0]).codec != Codec.ASSEMBLED_READS:
             return MateReads()
         if len(set(blocks)) < len(blocks):
             raise ArchiveError("a block of the mate is listed twice")
@@ -128,33 +124,23 @@ class ReadDecoder(format2.ReadDecoder):
         """Those of a block, and the anchor of each piece."""
         return self._stretches.get(block, self._decode_stretches)
 
-    def exits(self, block: BlockId) -> Ints:
-        if has_stretches(self._reader.samples[block.sample]):
-            return np.zeros_like(self.head(block).lengths)
-        return super().exits(block)
-
     def segments(self, block: BlockId) -> Rows:
-        if has_stretches(self._reader.samples[block.sample]):
-            return as_segments(self.stretches(block)[0])
-        return super().segments(block)
+        return as_segments(self.stretches(block)[0])
 
     def depends_on(self, key: BlockId | Extended) -> Sequence[Hashable]:
         """The consensus, if there is one, and then the trainer."""
         if isinstance(key, Extended):
-            carrier, trainers = self._extension(key.carrier)[0].carrier, []
+            carrier, trainers = self.extension(key.carrier)[0].carrier, []
         else:
-            carrier = self.link(key).carrier if has_stretches(self._reader.samples[key.sample]) else None
-            trainers = list(super().depends_on(key))
+            carrier, trainers = self.link(key).carrier, self.trainers(key)
         return [Extended(carrier), *trainers] if carrier else trainers
 
     def decode(self, key: BlockId | Extended, inherited: Sequence[Any]) -> Decoded:
         consensus = next((each for each in inherited if isinstance(each, Consensus)), NO_CONSENSUS)
         if isinstance(key, Extended):
-            link, fields = self._extension(key.carrier)
+            link, fields = self.extension(key.carrier)
             consensus = decode_extension(fields, _require_stop(consensus, link), self._reading.reference)
             return Decoded(None, consensus, consensus.planes.nbytes)
-        if not has_stretches(self._reader.samples[key.sample]):
-            return super().decode(key, inherited)
         trained = next((each for each in inherited if isinstance(each, Models)), Models())
         return self._decode_block(key, _require_stop(consensus, self.link(key)), trained)
 
@@ -163,19 +149,15 @@ class ReadDecoder(format2.ReadDecoder):
         head, streams, stretches = self.head(key), self._reader.streams(key, BODY_PART), self.stretches(key)[0]
         reference.load_around(as_segments(stretches))
         mate = self._mate_reads_of(key) if (stretches["source"] == MATE).any() else MateReads()
-        sources = Sources(reference.arrays.planes, consensus.planes, self.novel(key), self.mate_planes(mate))
+        sources = Sources(reference.planes, consensus.planes, self.novel(key), self.mate_planes(mate))
         calls, planes = np.empty(entry.bases + WORD, np.uint8), new_planes(entry.bases)
         model, quality_model = starting_differences(trained.differences), trained.qualities
         code_differences(decoder(streams[Stream.EDITS]), model, stretches, sources, Target(calls, calls, planes, 0))
-        if planes_check(planes, entry.bases) != entry.check:
-            raise ArchiveError(f"the bases of block {key.block + 1} fail their checksum")
-        symbols, qualities = decode_symbol_runs(streams, entry.bases), NO_QUALITIES
+        planes, qualities = checked(planes, key, entry), NO_QUALITIES
         if sample.kind == Kind.FASTQ_READS:
-            calls = marked(calls, entry.bases, symbols)
+            calls = marked(calls, entry.bases, decode_symbol_runs(streams, entry.bases))
             qualities, quality_model = decode_qualities(streams[Stream.QUALITIES], head.lengths, calls, quality_model)
-        block = Scripted(
-            key, head.outline(), NO_SCRIPT, qualities, self._reading, streams, lambda: sources.novel, symbols, planes
-        )
+        block = Planar(key, head.outline, planes, entry.bases, lambda: streams, qualities)
         if is_trainer(key.block, sample.training_rounds):
             return Decoded(block, Models(model, quality_model), _TRAINED_BYTES)
         return Decoded(block)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.arrays import Bytes, Ints, Row, Rows, copied, int_fields, offsets_of
+from genomsi.arrays import Bytes, Ints, Row, Rows, aligned_zeros, copied, int_fields, offsets_of
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows
 from genomsi.frozen.common.coding.numbers import code_symbol
@@ -64,15 +64,9 @@ class Softmax(NamedTuple):
     escaped: WeightRows
 
 
-def _aligned(size: int) -> NDArray[np.int32]:
-    """So that no vector spans two cache lines."""
-    room = np.zeros(size + SYMBOLS, np.int32)
-    return room[-(room.ctypes.data // room.itemsize) % SYMBOLS :][:size]
-
-
 def new_softmax(values: bytes, levels: bytes) -> Softmax:
     """For these qualities. `levels` has the starting logit of the escape and of each, in whole bits."""
-    symbols, table = np.zeros(256, np.uint8), _aligned(_FIRST[-1])
+    symbols, table = np.zeros(256, np.uint8), aligned_zeros(_FIRST[-1], np.int32)
     symbols[list(values)] = np.arange(1, len(values) + 1)
     table[: _FIRST[1]].reshape(SYMBOLS, SYMBOLS)[:, : len(levels)] = np.array(list(levels)) << _LOGIT_BITS
     table[_STEPS:_COUNTS], table[_COUNTS:] = _STEP_SIZES[_LEAST_COUNT.bit_length()], _LEAST_COUNT
@@ -81,7 +75,7 @@ def new_softmax(values: bytes, levels: bytes) -> Softmax:
 
 
 def copy_of(model: Softmax) -> Softmax:
-    table = _aligned(_FIRST[-1])
+    table = aligned_zeros(_FIRST[-1], np.int32)
     table[:] = model.table
     return model._replace(table=table, escaped=copied(model.escaped))
 
@@ -239,5 +233,5 @@ def _code(
 
 
 def code_softmax(coder: Coder, model: Softmax, lengths: Ints, calls: Bytes, qualities: Bytes) -> None:
-    tracks, shares = np.zeros(_TRACKS, _TRACK), _aligned(2 * SYMBOLS * _TRACKS)
+    tracks, shares = np.zeros(_TRACKS, _TRACK), aligned_zeros(2 * SYMBOLS * _TRACKS, np.int32)
     _code(coder, model, offsets_of(lengths), calls, qualities, tracks, shares)

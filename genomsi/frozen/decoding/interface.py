@@ -7,14 +7,14 @@ which only its codec looks into.
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from genomsi.archive.reader import ArchiveReader
-from genomsi.arrays import Bytes, Rows
-from genomsi.decode.pool import StoredPool
+from genomsi.arrays import Bytes, Ints, Rows
 from genomsi.frozen.common.sequence.planes import Planes
 from genomsi.frozen.common.sequence.residues import Marks
 from genomsi.frozen.common.text.block import Outline
 from genomsi.frozen.container.entries import BlockId
-from genomsi.reference.loaded import LoadedReference
+from genomsi.frozen.container.index import Reader
+from genomsi.frozen.decoding.memory import Memory
+from genomsi.frozen.decoding.pool import StoredPool
 
 
 class DecodedBlock(Protocol):
@@ -41,15 +41,31 @@ class Decoded(NamedTuple):
     legacy_bytes: int = 0  # of memory; 0 if it is small, or must be kept
 
 
+class ReferenceBases(Protocol):
+    size: int
+
+    @property
+    def planes(self) -> Planes: ...
+
+    @property
+    def mask(self) -> Ints: ...
+
+    def load_around(self, segments: Rows) -> None:
+        """Have at hand the bases that these segments copy, and their neighbours."""
+
+
 class Reading(NamedTuple):
-    reader: ArchiveReader
+    reader: Reader
     pool: StoredPool
-    reference: LoadedReference  # `outline` and `segments` must do without
+    reference: ReferenceBases  # `outline` and `segments` must do without
+    memory: Memory
     is_random_access: bool  # whether single blocks are wanted, and not whole samples
 
 
 class BlockDecoder(Protocol):
     """Safe across threads. A key is a `BlockId`, or names something of the codec's own that is made from blocks."""
+
+    def __init__(self, reading: Reading) -> None: ...
 
     def outline(self, block: BlockId) -> Outline: ...
 

@@ -5,20 +5,20 @@ import threading
 
 import numpy as np
 
-from genomsi.archive.reader import ArchiveReader
 from genomsi.arrays import Rows
 from genomsi.frozen.common.block_streams import decode_slot
 from genomsi.frozen.common.edits.segments import Bounds
 from genomsi.frozen.common.sequence.planes import Planes, new_planes
 from genomsi.frozen.common.sequence.script import POOL
 from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.container.index import Reader
 from genomsi.frozen.container.streams import NOVEL_PART
 
 
 class StoredPool:
     """Safe across threads."""
 
-    def __init__(self, reader: ArchiveReader) -> None:
+    def __init__(self, reader: Reader) -> None:
         self._reader, self._lock = reader, threading.Lock()
         self._slot_locks: dict[BlockId, threading.Lock] = collections.defaultdict(threading.Lock)
         self._loaded: set[BlockId] = set()

@@ -4,12 +4,13 @@ import bisect
 import itertools
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, overload
 
 from genomsi.errors import ArchiveError
 from genomsi.frozen.container.contents import Contents, Place, pool_rooms
-from genomsi.frozen.container.entries import BlockEntry, BlockId, SampleEntry
+from genomsi.frozen.container.entries import BlockEntry, BlockId, Identity, SampleEntry
 from genomsi.frozen.container.frames import END, PAGE_PREFIX, PAGE_TAG, FrameReader
+from genomsi.frozen.container.streams import Part, Streams
 from genomsi.frozen.container.versions import Container
 
 
@@ -141,6 +142,12 @@ class Index(Sequence[SampleEntry]):
     def __len__(self) -> int:
         return self.contents.places[-1].sample
 
+    @overload
+    def __getitem__(self, number: int) -> SampleEntry: ...
+
+    @overload
+    def __getitem__(self, number: slice) -> list[SampleEntry]: ...
+
     def __getitem__(self, number: Any) -> Any:
         if isinstance(number, slice):
             return [self[each] for each in range(len(self))[number]]
@@ -151,6 +158,10 @@ class Index(Sequence[SampleEntry]):
             self._page(self.contents.page_with("sample", sample))
         return self._located[sample]
 
+    def number_of(self, block: BlockId) -> int:
+        """Among all of the archive's blocks."""
+        return self.locate(block.sample).first_block + block.block
+
     def block_numbered(self, number: int) -> BlockId:
         page = self.contents.page_with("block", number)
         return self._page(page).blocks[number - self.contents.places[page].block]
@@ -158,3 +169,16 @@ class Index(Sequence[SampleEntry]):
     def block_with_slot_at(self, position: int) -> BlockId:
         page = self._page(self.contents.page_with("pool", position))
         return page.blocks[bisect.bisect_right(page.slot_starts, position) - 1]
+
+
+class Reader(Protocol):
+    """An archive, as far as a decoder sees it."""
+
+    identity: Identity
+    samples: Index
+
+    def entry(self, block: BlockId) -> BlockEntry: ...
+
+    def holder(self, block: BlockId) -> BlockId: ...
+
+    def streams(self, block: BlockId, *wanted: Part) -> Streams: ...

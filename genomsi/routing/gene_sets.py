@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from genomsi.decode.spelt import parsed
 from genomsi.encode.afresh import aligned_afresh
 from genomsi.frozen.common.sequence.residues import pack
 from genomsi.frozen.common.sequence.script import NOVEL
+from genomsi.frozen.common.text.fasta import parsed
 from genomsi.frozen.container.entries import Kind
 from genomsi.frozen.container.streams import Stream
-from genomsi.pipeline.kinds import is_named_as_contig, look_like_short_reads
 from genomsi.reference.likeness import is_full_of_symbols, is_protein, letters_of
 from genomsi.reference.loaded import LoadedReference
+from genomsi.routing.kinds import is_named_as_contig, look_like_short_reads
 
 _GLANCED_BYTES, _STRIDE = 1 << 12, 17  # at which letters are counted
 _FEWEST_RECORDS, _FEWEST_ROWS = 16, 4  # in a whole file, and in the head of a longer one
@@ -20,6 +20,7 @@ _LONGEST_MEAN, _LONGEST_MEAN_CONTIG = 5000, 500  # in letters
 # What the codec of genomes takes, roughly, in bytes.
 _A_NOVEL_BASE, _AN_EDIT, _A_SEGMENT, _A_FILE = 0.25, 1.2, 3, 40
 _CLEARLY_SMALLER = 0.9
+_CLEARLY_SMALLER_UNDER_LZMA = 0.95  # the models still have much to learn when a trial ends
 _LARGEST_GENE_AS_REFERENCE, _UNRELATED = 1 << 15, 0.22  # bytes a base, of records that share next to nothing
 _MOST_BYTES_A_BASE_OF_READS = 0.1
 
@@ -60,7 +61,7 @@ def is_smaller_as_genes(head: bytes, files: int, guess: Kind, reference: LoadedR
 
     The head of a large set shows little of what its records share, so genes win unless they clearly lose.
     """
-    from genomsi.encode.genes.encoder import trial
+    from genomsi.encode.genes.encoder import trial  # slow to import
 
     streams, block = trial(head), parsed(head)
     as_genes, lengths = len(streams[Stream.EDITS]) + len(streams[Stream.SEGMENTS]), block.outline.lengths
@@ -74,3 +75,10 @@ def is_smaller_as_genes(head: bytes, files: int, guess: Kind, reference: LoadedR
     differences = len(edits) + len(packed.marks.symbols)
     as_genome = _A_NOVEL_BASE * novel + _AN_EDIT * differences + _A_SEGMENT * len(segments) + _A_FILE * files
     return bool(as_genome > _CLEARLY_SMALLER * as_genes)
+
+
+def is_smaller_under_lzma(head: bytes) -> bool:
+    from genomsi.encode.genes.encoder import trial  # slow to import
+    from genomsi.encode.genes.plain import packed
+
+    return len(packed(head)) < _CLEARLY_SMALLER_UNDER_LZMA * sum(map(len, trial(head).values()))

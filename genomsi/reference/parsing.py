@@ -1,7 +1,4 @@
-"""A FASTA reference as arrays, in an order that depends on its bases alone: longest record first, then by digest.
-
-Implements "The reference" in docs/format.md.
-"""
+"""Reading a reference's file into arrays, on all threads."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -9,34 +6,22 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import xxhash
 
-from genomsi import limits
-from genomsi.arrays import Bytes, Ints, Rows, offsets_of, ranges
+from genomsi.arrays import Ints, Rows, offsets_of, ranges
 from genomsi.errors import InputError
 from genomsi.fastx import fasta
 from genomsi.fastx.inputs import open_text, stored_size
-from genomsi.frozen.common.sequence.planes import WORD, Planes, copy_stretches, new_planes, words_for
+from genomsi.frozen.common.sequence.planes import WORD, Planes, copy_stretches, new_planes
+from genomsi.frozen.common.sequence.reference import Arrays, record_digest, record_order, record_words
 from genomsi.frozen.common.sequence.residues import SYMBOL_RUN, Marks, pack
 from genomsi.frozen.common.sequence.source import lay_out
 from genomsi.frozen.common.text.block import TextBlock
+from genomsi.frozen.limits import MAX_REFERENCE_BASES
 from genomsi.runtime.progress import Meter, Progress
 from genomsi.runtime.workers import Workers
 
 _PIECES_PER_SLAB = 32
 _WORTH_A_TASK = 1 << 22  # bases
-
-
-class Arrays(NamedTuple):
-    """Records without bases are left out."""
-
-    planes: Planes
-    lengths: Ints
-    digests: Ints
-    file_order: Ints  # each record's index among the titles
-    titles: Bytes
-    symbols: Rows
-    mask: Ints  # an even count of toggles
 
 
 class _Piece(NamedTuple):
@@ -135,10 +120,6 @@ def _move_into(planes: Planes, pieces: list[_Piece], offsets: Ints, starts: Ints
     list(workers.map(move, taken()))
 
 
-def _words(planes: Planes, start: int, length: int) -> Planes:
-    return planes[start // 32 :][: 2 * words_for(length)]
-
-
 def record_digests(
     planes: Planes, starts: Ints, lengths: Ints, symbols: Rows, symbol_records: Ints, workers: Workers
 ) -> Ints:
@@ -147,8 +128,7 @@ def record_digests(
 
     def digest(record: int) -> int:
         start, length = int(starts[record]), int(lengths[record])
-        seed = xxhash.xxh3_64_intdigest(symbols[bounds[record] : bounds[record + 1]].data, seed=length)
-        return xxhash.xxh3_64_intdigest(_words(planes, start, length).data, seed=seed)
+        return record_digest(record_words(planes, start, length), length, symbols[bounds[record] : bounds[record + 1]])
 
     digests, is_long = np.empty(len(lengths), np.uint64), lengths >= _WORTH_A_TASK
     digests[is_long] = list(workers.map(digest, np.flatnonzero(is_long).tolist()))
@@ -162,7 +142,7 @@ def _permute(planes: Planes, old_starts: Ints, new_starts: Ints, lengths: Ints, 
     comes_from = dict(zip(new_starts[moved].tolist(), old_starts[moved].tolist(), strict=True))
 
     def rotate(cycle: list[int], length: int, done: int) -> None:
-        stretches = [_words(planes, start + done, min(length - done, _WORTH_A_TASK)) for start in cycle]
+        stretches = [record_words(planes, start + done, min(length - done, _WORTH_A_TASK)) for start in cycle]
         for place, content in zip(stretches, [*stretches[1:], stretches[0].copy()], strict=True):
             place[:] = content
 
@@ -194,13 +174,13 @@ def parse_reference(path: str, workers: Workers, progress: Progress | None) -> A
 
     order, starts = np.argsort(-lengths, kind="stable"), np.empty_like(lengths)
     places = lay_out(lengths[order])
-    if places[-1] > limits.MAX_REFERENCE_BASES:
-        raise InputError(f"the reference {path} has more than {limits.MAX_REFERENCE_BASES:,} bases")
+    if places[-1] > MAX_REFERENCE_BASES:
+        raise InputError(f"the reference {path} has more than {MAX_REFERENCE_BASES:,} bases")
     starts[order], planes = places[:-1], new_planes(int(places[-1]))
     _move_into(planes, pieces, offsets, starts, workers)
 
     digests = record_digests(planes, starts, lengths, symbols, symbol_records, workers)
-    order = np.lexsort((digests.view(np.uint64), -lengths))
+    order = record_order(lengths, digests)
     _permute(planes, starts[order], places[:-1], lengths[order], workers)
     starts[order] = places[:-1]
 

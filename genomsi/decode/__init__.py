@@ -1,1 +1,0 @@
-"""What every format's decoder is given, and what it gives back."""

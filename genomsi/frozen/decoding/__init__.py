@@ -1,0 +1,1 @@
+"""What every decoder is given, and what it gives back."""

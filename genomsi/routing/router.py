@@ -1,0 +1,254 @@
+"""The one place where a codec is chosen, for `compress`, `append`, `merge` and `remove`."""
+
+import dataclasses
+import io
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import xxhash
+
+from genomsi import limits
+from genomsi.archive.reader import ArchiveReader
+from genomsi.encode.interface import CodedBlock, Expected, Place, Writing
+from genomsi.encode.steps import PackedBlock, pack_block
+from genomsi.errors import GenomsiWarning
+from genomsi.fastx import fasta
+from genomsi.fastx.fastq_cuts import cut_blocks
+from genomsi.fastx.inputs import TextInput
+from genomsi.frozen.common.text.block import TextBlock
+from genomsi.frozen.common.text.fasta import parsed
+from genomsi.frozen.container.entries import BlockEntry, BlockId, Codec, Counts, Kind, Level, SampleEntry, Share
+from genomsi.frozen.container.page3 import MOST_SHARING
+from genomsi.frozen.container.streams import PARTS
+from genomsi.frozen.limits import MAX_BLOCK_BYTES
+from genomsi.routing import gene_sets, kinds
+from genomsi.routing.collections import FIRST_TRIED, Trial
+from genomsi.routing.encoders import Encoders
+from genomsi.runtime.workers import done
+
+Encode: TypeAlias = Callable[[Place], Iterable[Future[CodedBlock] | CodedBlock]]
+
+_HEAD_BYTES = 1 << 18
+FEWEST_SHARING = 64
+_LARGER_AMONG_MANY = 8  # among that many small files, one of so many times the size may share too
+_TRUSTED_STREAK, _UNTRIED = 3, 15  # after so many like verdicts in a row, so many files get it without a trial
+_BYTES_BETWEEN_LZMA_TRIALS = 1 << 25
+
+
+class Route(NamedTuple):
+    """A sample, and what will code it once its place is known."""
+
+    entry: SampleEntry
+    label: str
+    digest: Callable[[], int]  # once its blocks are coded
+    codec: Codec
+    encode: Encode
+
+
+class Incoming(NamedTuple):
+    """A sample as text."""
+
+    entry: SampleEntry
+    text: TextInput
+    is_guessed: bool = False  # its kind, which may then be changed
+    stored_size: int | None = None
+    open_again: Callable[[], AbstractContextManager[tuple[str, TextInput]]] | None = None
+
+
+class _SmallFile(NamedTuple):
+    entry: SampleEntry
+    label: str
+    text: bytes
+
+
+class _Streak(NamedTuple):
+    verdict: bool = False
+    length: int = 0
+
+
+def _peeked(text: TextInput, wanted: int) -> bytes:
+    buffer, size = text.peek(wanted)
+    return buffer[:size].tobytes()
+
+
+def _with_counts(entry: BlockEntry, shared: CodedBlock) -> CodedBlock:
+    return shared._replace(entry=dataclasses.replace(entry, check=shared.entry.check))
+
+
+def keeps_reads(source: ArchiveReader, level: Level) -> bool:
+    """Whether a merge takes an archive's reads over as they are. The default level undoes nobody's `--best`."""
+    return source.version >= 3 and (source.level == level or (source.level, level) == (Level.BEST, Level.DEFAULT))
+
+
+class Router:
+    """Takes samples in order, and may hold small files back until `flush`. Each route must be coded before the next."""
+
+    def __init__(self, writing: Writing, version: int, expected: Expected) -> None:
+        self._writing, self._version, self._expected = writing, version, expected
+        self._encoders, self._trial = Encoders(writing), Trial(writing, expected)
+        self._held: list[_SmallFile] = []
+        self._held_bytes, self._streak, self._is_lzma = 0, _Streak(), False
+        has_series = any(sample.codec == Codec.GENES for sample in writing.samples)  # of which a trial knows nothing
+        self._untried_bytes = 0 if has_series else _BYTES_BETWEEN_LZMA_TRIALS
+
+    def of_text(self, incoming: Incoming) -> Iterator[Route]:
+        entry, text = incoming[:2]
+        text.share_with(self._writing.workers)
+        is_like_reads = text.is_fastq or kinds.is_named_as_read(text.first_line())
+        if entry.kind == Kind.GENES or (self._version >= 3 and incoming.is_guessed and not is_like_reads):
+            last = self._writing.samples[-1:]
+            is_among_many = len(self._held) >= FEWEST_SHARING or bool(last and last[0].share)
+            most = self._writing.settings.small_file_bytes * (_LARGER_AMONG_MANY if is_among_many else 1)
+            if len(glance := _peeked(text, most + 1)) <= most and text.first_line():
+                text.consume(len(glance))
+                yield from self._hold(_SmallFile(entry, text.label, glance))
+                return
+            yield from self.flush()
+            is_draft = entry.kind != Kind.GENES and gene_sets.begins_with_long_contig(glance)
+            if not is_draft and self._is_genes(entry, _peeked(text, _HEAD_BYTES)):
+                entry = dataclasses.replace(entry, kind=Kind.GENES)
+        yield from self.flush()
+        if entry.kind == Kind.GENOME and self._outgrows_memory(incoming):
+            entry = dataclasses.replace(entry, kind=Kind.FASTA_READS)
+        yield self._route(entry, text, incoming.stored_size)
+
+    def of_genome(self, entry: SampleEntry, blocks: Iterable[PackedBlock]) -> Iterator[Route]:
+        """One from another archive, which may have brought its alignment along."""
+        yield from self.flush()
+        yield Route(entry, entry.name, partial(int, entry.digest), *self._genome(map(done, blocks)))
+
+    def of_stored(self, reader: ArchiveReader, number: int) -> Iterator[Route]:
+        """Reads that stay as they are. They count back to other samples, so all of their archive's must come too."""
+        yield from self.flush()
+        entry = dataclasses.replace(reader.samples[number])
+        if entry.mate is not None:
+            entry.mate += len(self._writing.samples) - number
+        blocks = (BlockId(number, block) for block in range(len(entry.blocks)))
+        copies = (done(CodedBlock(reader.entry(block), reader.streams(block, *PARTS), Counts(), 0)) for block in blocks)
+        yield Route(entry, entry.name, partial(int, entry.digest), entry.codec or Codec.ALIGNED_READS, lambda _: copies)
+
+    def flush(self) -> Iterator[Route]:
+        files, self._held = self._held, []
+        if len(files) > 1 and self._should_share(files):
+            yield from self._shared(files)
+        else:
+            for entry, label, text in files:
+                is_genes = (len(files) == 1 and self._is_among_genes()) or self._is_genes(entry, text)
+                entry = dataclasses.replace(entry, kind=Kind.GENES) if is_genes else entry
+                yield self._route(entry, TextInput(io.BytesIO(text), label), len(text))
+        self._held_bytes = 0
+
+    # The kind.
+
+    def _is_among_genes(self) -> bool:
+        return bool(self._writing.samples) and self._writing.samples[-1].kind == Kind.GENES
+
+    def _is_genes(self, entry: SampleEntry, head: bytes) -> bool:
+        if entry.kind == Kind.GENES or gene_sets.holds_proteins(head):
+            return True
+        if not (gene_sets.has_short_records(head, len(head) < _HEAD_BYTES) or gene_sets.holds_many_symbols(head)):
+            return False
+        verdict, length = self._streak
+        if length < _TRUSTED_STREAK or length % (_UNTRIED + 1) == 0:
+            verdict = gene_sets.is_smaller_as_genes(head, 1, entry.kind, self._writing.reference)
+        self._streak = _Streak(verdict, length + 1 if verdict == self._streak.verdict else 1)
+        return verdict
+
+    def _outgrows_memory(self, incoming: Incoming) -> bool:
+        (reference, workers, settings), (_, text, is_guessed, stored_size, open_again) = self._writing[:3], incoming
+        if not (is_guessed and open_again and kinds.may_outgrow(text, stored_size, settings.most_novel_bases)):
+            return False
+        with open_again() as (_, again):
+            is_reads = kinds.keeps_bringing_novel_bases(again, reference, workers, settings.most_novel_bases)
+        if is_reads:
+            message = f"{text.label} has so much new sequence that it is stored as reads"
+            warnings.warn(f"{message}; --kind genome would keep it a genome", GenomsiWarning, stacklevel=2)
+        return is_reads
+
+    # Small files.
+
+    def _hold(self, file: _SmallFile) -> Iterator[Route]:
+        if len(self._held) == MOST_SHARING or self._held_bytes + len(file.text) > limits.BLOCK_BYTES:
+            yield from self.flush()
+        self._held.append(file)
+        self._held_bytes += len(file.text)
+
+    def _should_share(self, files: list[_SmallFile]) -> bool:
+        if self._is_among_genes() or files[0].entry.kind == Kind.GENES:
+            return True
+        head = b"".join(file.text for file in files)[:_HEAD_BYTES]
+        in_head = len(files) * len(head) // self._held_bytes
+        return gene_sets.holds_proteins(head) or (
+            len(files) >= FEWEST_SHARING
+            and gene_sets.is_smaller_as_genes(head, in_head, Kind.GENOME, self._writing.reference)
+        )
+
+    def _shared(self, files: list[_SmallFile]) -> Iterator[Route]:
+        text, offset = b"".join(file.text for file in files), 0
+        digest = partial(int, xxhash.xxh3_64_intdigest(text))
+        codec, encode = self._genes(text[:_HEAD_BYTES], len(text), [partial(parsed, text)], stands_alone=True)
+
+        def own_block(entry: BlockEntry, rank: int, place: Place) -> list[Future[CodedBlock] | CodedBlock]:
+            if rank:
+                return [CodedBlock(entry, {}, Counts(), 0)]
+            return [self._writing.workers.submit(_with_counts, entry, *encode(place))]
+
+        for rank, file in enumerate(files):
+            lengths, share = parsed(file.text).outline.lengths, Share(rank, len(files), offset, len(text))
+            block = BlockEntry(len(file.text), int(lengths.sum()), len(lengths) - 1, 0, 0, {})
+            entry = dataclasses.replace(file.entry, kind=Kind.GENES, share=share)
+            yield Route(entry, file.label, digest, codec, partial(own_block, block, rank))
+            offset += len(file.text)
+
+    # The codec.
+
+    def _route(self, entry: SampleEntry, text: TextInput, size: int | None) -> Route:
+        route, workers = partial(Route, entry, text.label, text.digest_reader()), self._writing.workers
+        if entry.kind.is_reads:
+            return route(*self._reads(text))
+        if entry.kind == Kind.GENES:
+            (files, total, _), head = self._expected, _peeked(text, _HEAD_BYTES)
+            stands_alone = files <= 1 or total > files * MAX_BLOCK_BYTES
+            return route(*self._genes(head, size or len(head), fasta.read_blocks(text), stands_alone))
+        self._writing.reference.seed_index(workers)  # now, while all threads can help
+        return route(*self._genome(workers.submit(pack_block, parse) for parse in fasta.read_blocks(text)))
+
+    def _genome(self, blocks: Iterator[Future[PackedBlock]]) -> tuple[Codec, Encode]:
+        if self._version == 1:
+            return Codec.FORMAT_1_GENOMES, partial(self._encoders.format_1_genomes.encode, blocks)
+        tried: list[Future[PackedBlock]] = []
+        if self._version >= 3 and self._trial.is_open_to_next():
+            while not self._trial.is_won and len(tried) < FIRST_TRIED and (block := next(blocks, None)):
+                self._trial.offer(block)
+                tried.append(block)
+        if self._trial.is_won:
+            return Codec.COPIES, partial(self._encoders.copies.encode, itertools.chain(tried, blocks))
+        return Codec.EDIT_SCRIPTS, partial(self._encoders.scripts.encode, itertools.chain(tried, blocks))
+
+    def _genes(
+        self, head: bytes, size: int, blocks: Iterable[Callable[[], TextBlock]], stands_alone: bool
+    ) -> tuple[Codec, Encode]:
+        """Under LZMA a block shares nothing with others, so that is only for one that `stands_alone`."""
+        if head and self._untried_bytes >= _BYTES_BETWEEN_LZMA_TRIALS:
+            self._is_lzma = gene_sets.is_smaller_under_lzma(head)
+            self._untried_bytes = 0 if len(head) == _HEAD_BYTES or not self._is_lzma else self._untried_bytes
+        self._untried_bytes += size
+        if self._is_lzma and stands_alone:
+            return Codec.LZMA, partial(self._encoders.lzma.encode, blocks)
+        return Codec.GENES, partial(self._encoders.genes.encode, blocks)
+
+    def _reads(self, text: TextInput) -> tuple[Codec, Encode]:
+        if self._version == 1:
+            return Codec.FORMAT_1_READS, partial(self._encoders.format_1_reads.encode, text)
+        parses = iter(cut_blocks(text) if text.is_fastq else fasta.read_blocks(text))
+        if (parse := next(parses, None)) is None:
+            return Codec.ALIGNED_READS, lambda _: []
+        first, rest = pack_block(parse), (self._writing.workers.submit(pack_block, each) for each in parses)
+        probe = self._encoders.prober.probe(first) if self._version >= 3 else None
+        encode = partial(self._encoders.reads.encode, first, rest, probe)
+        return Codec.ASSEMBLED_READS if probe else Codec.ALIGNED_READS, encode
