@@ -1,18 +1,17 @@
-"""Wall time and peak memory of a command, on two cores."""
+"""Wall time and peak memory of a command on two cores, and tables of them."""
 
-import os
-import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import click
+
 THREADS = 2
-MOST_RUNS = 3
-ENOUGH_SECONDS = 2
+RESULT_COLUMNS = ["bytes", "exact", "compress, s", "decompress, s", "compress, GB", "decompress, GB"]
 
 # A child's peak memory starts from its parent's, so the parent is a bare interpreter of a few megabytes.
 # Confining it to two cores also holds pipelines, and programs without a thread option, to two threads' worth.
@@ -39,55 +38,41 @@ class Cost(NamedTuple):
 
 
 class Result(NamedTuple):
-    """One compressor on one input. None stands for what was not tried, or failed."""
+    """One compressor on one case. A peer that fails to restore has no cost for that."""
 
     size: int
-    exact: bool | None
+    exact: bool
     compress: Cost
     decompress: Cost | None
 
+    @property
+    def cells(self) -> list[str]:
+        costs = self.compress, self.decompress
+        seconds = [f"{cost.seconds:.2f}" if cost else "-" for cost in costs]
+        gigabytes = [f"{cost.gigabytes:.2f}" if cost else "-" for cost in costs]
+        return [f"{self.size:,}", "yes" if self.exact else "no", *seconds, *gigabytes]
 
-class CommandError(Exception):
+
+class CommandError(click.ClickException):
     pass
 
 
 @contextmanager
-def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="genomsi-benchmark-", dir=parent) as folder:
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="genomsi-benchmark-") as folder:
         yield Path(folder)
 
 
-def once(*command: Argument, cwd: Path | None = None, variables: Mapping[str, str] | None = None) -> Cost:
+def timed(*command: Argument, cwd: Path) -> Cost:
     words = [str(word) for word in command]
-    done = subprocess.run(
-        [sys.executable, "-I", "-S", "-c", _LAUNCHER, *words],
-        cwd=cwd,
-        env={**os.environ, **(variables or {})},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
+    launch = [sys.executable, "-I", "-S", "-c", _LAUNCHER, *words]
+    done = subprocess.run(launch, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
     if done.returncode:
         raise CommandError(f"{' '.join(words[:12])} failed: {done.stderr.strip()[-500:]}")
     seconds, peak_bytes = map(float, done.stdout.split())
     return Cost(seconds, peak_bytes / 1e9, done.stderr)
 
 
-def fastest(*command: Argument, outputs: Iterable[Path] = (), cwd: Path | None = None) -> Cost:
-    """The fastest of a few runs; a long command runs once. `outputs` are removed before each, off the clock."""
-    costs: list[Cost] = []
-    outputs = list(outputs)
-    while len(costs) < MOST_RUNS and sum(cost.seconds for cost in costs) < ENOUGH_SECONDS:
-        for output in outputs:
-            if output.is_dir():
-                shutil.rmtree(output)
-            output.unlink(missing_ok=True)
-        costs.append(once(*command, cwd=cwd))
-    return min(costs)
-
-
-def total(costs: Iterable[Cost]) -> Cost:
-    """Of commands run one after another."""
-    seconds, gigabytes, _ = zip(*costs, strict=True)
-    return Cost(sum(seconds), max(gigabytes))
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
+    print(title, "", *lines, "", sep="\n", flush=True)

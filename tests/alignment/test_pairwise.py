@@ -7,7 +7,7 @@ from Bio.Seq import MutableSeq, Seq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import scalar_dp
+from benchmarks.internals import scalar_dp
 from genomsi.alignment.banded import Scoring
 from genomsi.alignment.pairwise import _cigar, align
 from genomsi.errors import InputError

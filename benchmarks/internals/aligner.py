@@ -1,18 +1,16 @@
-"""Cells a second of the DP on one core: the vector code, the same one cell at a time, and parasail.
+"""The DP on one core: the vector code, the same one cell at a time, and parasail if that is installed."""
 
-Every figure includes the trace-back. parasail comes with `pip install '.[benchmark]'`.
-"""
-
-import argparse
+import importlib.util
 import timeit
 from collections.abc import Callable
 from functools import partial
 
+import click
 import numpy as np
 
 import genomsi
-from benchmarks import scalar_dp
-from benchmarks.tables import print_table
+from benchmarks.internals import scalar_dp
+from benchmarks.measure import print_table
 from genomsi.alignment.banded import STEP, Scoring, StepRows
 from genomsi.alignment.extend import GENOME_SCORING
 from genomsi.alignment.xdrop import ROWS, Band, fill_band, new_band, trace_band
@@ -23,7 +21,7 @@ from genomsi.jit.kernels import kernel
 SCORES = {"match": 2, "mismatch": -3, "gap": -1, "gap_open": -4}
 SCORING = Scoring(SCORES["match"], SCORES["mismatch"], SCORES["gap_open"], SCORES["gap"])
 # Length, and the diagonals on either side. parasail traces back only through a full matrix.
-SHAPES = [(1_000, 1_000), (2_000, 2_000), (10_000, 10_000), (100_000, 16), (100_000, 256)]
+SHAPES = [(1_000, 1_000), (10_000, 10_000), (100_000, 16), (100_000, 256)]
 DIVERGENCE = 0.15
 EXTENDED_BASES = 1_000_000
 
@@ -56,12 +54,14 @@ def global_row(length: int, band: int) -> list[str]:
     cells = length * (2 * band + 1) - band * (band + 1)
     vector = partial(genomsi.align, query, source, band=band, **SCORES)
     scalar = partial(scalar_dp.align_within, query.astype(np.int64), source.astype(np.int64), -band, band, SCORING)
-    names = ("nw_trace_scan_16", "nw_trace_striped_16") if band == length else ()
+    names = (
+        ("nw_trace_scan_16", "nw_trace_striped_16") if band == length and importlib.util.find_spec("parasail") else ()
+    )
     peers = [partial(with_parasail, query.tobytes(), source.tobytes(), name) for name in names]
     if {scalar()[0], *(peer() for peer in peers)} != {vector().score}:
-        raise SystemExit(f"the aligners disagree at length {length}")
+        raise click.ClickException(f"the aligners disagree at length {length}")
     rates = [rate(cells, work) for work in (vector, scalar, *peers)]
-    return [f"{length:,}", "all" if peers else str(2 * band + 1), *rates, *["-"] * (4 - len(rates))]
+    return [f"{length:,}", "all" if band == length else str(2 * band + 1), *rates, *["-"] * (4 - len(rates))]
 
 
 @kernel
@@ -85,9 +85,11 @@ def extension_row() -> list[str]:
     return [f"{rows:,}", f"{calls:,}", rate(rows, work), rate(rows * WORD, work)]
 
 
-if __name__ == "__main__":
-    argparse.ArgumentParser(description=__doc__).parse_args()
+@click.command()
+@click.option("--shape", "shapes", type=(int, int), multiple=True, default=SHAPES, help="A length, and a band's half.")
+def command(shapes: list[tuple[int, int]]) -> None:
+    """Cells a second of the aligners, trace-back included."""
     header = ["length", "diagonals", "genomsi.align", "scalar", "parasail, scan", "parasail, striped"]
-    print_table("Global alignment, million cells a second", header, (global_row(*shape) for shape in SHAPES))
+    print_table("Global alignment, million cells a second", header, (global_row(*shape) for shape in shapes))
     header = ["bases", "calls", "million bases a second", "million cells a second"]
     print_table("The compressor's extension, on 64 diagonals", header, [extension_row()])

@@ -1,17 +1,15 @@
-"""What each idea saves in the DNA codec. Run as `python -m benchmarks.ablation`.
+"""What each idea saves in the DNA codec.
 
 Every row codes the edits of the same alignment with the same range coder, and decodes them again. The last row is the
 archive's own stream; the others are the simpler codes of the paper, carried over to four letters.
 """
 
-import argparse
-
+import click
 import numpy as np
 
 import genomsi
-from benchmarks import corpus
-from benchmarks.measure import scratch_folder
-from benchmarks.tables import print_table
+from benchmarks.cases import Case, cases_argument
+from benchmarks.measure import print_table, scratch_folder
 from genomsi.archive.opening import open_archive
 from genomsi.arrays import Row, Rows
 from genomsi.decode.scripted import Scripted
@@ -95,28 +93,24 @@ def simple_bytes(blocks: list[Scripted], idea: int) -> int:
     return total
 
 
-def measure(case: str) -> list[int]:
-    folder = corpus.build(case, corpus.CASES[case])
+def measure(case: Case) -> list[int]:
+    if not case.reference or case.are_reads or len(case.samples) > 1:
+        raise click.ClickException(f"{case.name} is not one genome with a reference")
     with scratch_folder() as scratch, Workers() as workers:
-        info = genomsi.compress((folder / "targets").iterdir(), scratch / "case.msi", reference=folder / "reference.fa")
+        info = genomsi.compress(case.samples, scratch / "case.msi", reference=case.reference)
         with open_archive(str(scratch / "case.msi")) as reader:
-            reading = Decoder(reader, LoadedReference(str(folder / "reference.fa"), workers), workers)
+            reading = Decoder(reader, LoadedReference(str(case.reference), workers), workers)
             blocks = list(reading.map_blocks(0, lambda block: block))
             simple = [simple_bytes(blocks, idea) for idea in range(len(IDEAS))]
     return [*simple, info.samples[0].streams["edits"]]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=["human", "chimp"], choices=corpus.CASES, metavar="CASE")
-    cases = parser.parse_args().cases
+@click.command()
+@cases_argument
+def command(cases: list[Case]) -> None:
+    """The bytes that each of the paper's ideas saves on a genome."""
     rows = [[idea] for idea in (*IDEAS, "the full model")]
-    for case in cases:
-        sizes = measure(case)
+    for sizes in map(measure, cases):
         for rank, row in enumerate(rows):
             row += f"{sizes[rank]:,}", f"{sizes[rank - 1] - sizes[rank]:,}" if rank else "-"
-    print_table("Bytes of edits", ["code", *(label for case in cases for label in (case, "saved"))], rows)
-
-
-if __name__ == "__main__":
-    main()
+    print_table("Bytes of edits", ["code", *(label for case in cases for label in (case.name, "saved"))], rows)

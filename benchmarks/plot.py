@@ -1,14 +1,11 @@
-"""Size against the time to compress, one panel a case, from a table that `benchmarks.sizes --table` wrote.
+"""The picture of size against time."""
 
-Run as `python -m benchmarks.size_plot benchmarks/measured.tsv docs/size-time.png`.
-"""
-
-import argparse
 import csv
 import io
 import math
 from pathlib import Path
 
+import click
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from PIL import Image
@@ -43,14 +40,10 @@ def draw(rows: list[dict[str, str]], path: Path) -> None:
     Image.open(picture).convert("RGB").quantize(PALETTE_COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", type=Path)
-    parser.add_argument("picture", type=Path)
-    arguments = parser.parse_args()
-    with arguments.table.open() as file:
-        draw(list(csv.DictReader(file, delimiter="\t")), arguments.picture)
-
-
-if __name__ == "__main__":
-    main()
+@click.command()
+@click.argument("table", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("picture", type=Path)
+def command(table: Path, picture: Path) -> None:
+    """Draw a table that `sizes --table` wrote, one panel a case."""
+    with table.open() as file:
+        draw(list(csv.DictReader(file, delimiter="\t")), picture)
