@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from genomsi.fastx.records import Record
     from genomsi.fastx.regions import read_bed
 
-__version__ = "1.0.0"
+__version__ = "1.4.0"  # its second number is the newest format
 __all__ = [
     "Alignment",
     "Archive",

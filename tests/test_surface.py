@@ -76,7 +76,8 @@ ADDED_NAMES = {
     "variants": "by_record=False",
     "decompress": "records=None, interleave=False, compress_level=None",
     "verify": "against=None",
-    "remove": "level='default'",
+    "remove": "level=None",
+    "SampleInfo": "codecs",
 }
 ADDED_TO_METHODS = {"Archive": {"fetch": "*, reverse_complement=False"}}
 NAMES["genomsi"] |= {

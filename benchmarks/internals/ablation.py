@@ -12,13 +12,13 @@ from benchmarks.cases import Case, cases_argument
 from benchmarks.measure import print_table, scratch_folder
 from genomsi.archive.opening import open_archive
 from genomsi.arrays import Row, Rows
-from genomsi.decode.scripted import Scripted
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
 from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_symbol
 from genomsi.frozen.common.coding.range_coder import Coder, code_raw_bits, decoder, encoder, finish
 from genomsi.frozen.common.sequence.planes import Planes, base_at, base_of
 from genomsi.frozen.common.sequence.repeats import extent
 from genomsi.frozen.common.sequence.script import POOL, REFERENCE, Script, Sources, edit_indices
+from genomsi.frozen.decoding.blocks import Scripted
 from genomsi.jit.bits import least
 from genomsi.jit.kernels import helper, kernel
 from genomsi.pipeline.decoder import Decoder

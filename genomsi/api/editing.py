@@ -11,6 +11,7 @@ from genomsi.api.store import LevelName, replacing, settings_for
 from genomsi.archive.reader import ArchiveReader
 from genomsi.archive.summary import ArchiveInfo, summarise
 from genomsi.archive.writer import ArchiveWriter
+from genomsi.encode.settings import BY_LEVEL
 from genomsi.errors import GenomsiError, GenomsiWarning, InputError
 from genomsi.fastx.inputs import PathLike, restored_name
 from genomsi.frozen.container.entries import BlockId, sample_name
@@ -77,7 +78,7 @@ def rename(archive: PathLike, old: str, new: str) -> ArchiveInfo:
             identity = dataclasses.replace(identity, file_name=file_name)
         samples[number] = dataclasses.replace(samples[number], file_name=file_name)
         require_distinct((sample.file_name, reader.label) for sample in samples)
-        writer = ArchiveWriter.create(file, identity, reader.version, reader.embedded_bytes())
+        writer = ArchiveWriter.create(file, identity, reader.version, reader.embedded_bytes(), reader.level)
         blocks = [[BlockId(rank, block) for block in range(len(each.blocks))] for rank, each in enumerate(samples)]
         for sample, own in zip(samples, blocks, strict=True):
             for block in own:
@@ -98,7 +99,7 @@ def remove(
     reference: Reference | PathLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-    level: LevelName = "default",
+    level: LevelName | None = None,
 ) -> ArchiveInfo:
     """Take samples out. The others are aligned afresh without them, stored in the newest format, and verified.
 
@@ -108,7 +109,7 @@ def remove(
         reference: The one that the archive was made with. By default it is the embedded one, or is searched for.
         threads: How many to use; by default, all that are available.
         progress: Called with the stage, the bytes done, and their total or None.
-        level: As for `compress`.
+        level: As for `compress`. By default it is the one that the archive was begun at, if its format records that.
 
     Returns:
         What the archive now holds.
@@ -125,11 +126,11 @@ def remove(
         kept = [number for number in range(len(reader.samples)) if number not in removed]
         if not removed or not kept:
             raise InputError(f"name some, but not all, of the samples of {reader.label}")
-        job = Job(
-            reference_to_change(reader, reference, workers, progress), workers, True, progress, settings_for(level)
-        )
+        settings = settings_for(level) if level else BY_LEVEL[reader.level]
+        job = Job(reference_to_change(reader, reference, workers, progress), workers, True, progress, settings)
         copies = _require_separable(removed, kept, reader, job)
-        keep_only(kept, reader, ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes()), job)
+        writer = ArchiveWriter.create(file, reader.identity, embedded=reader.embedded_bytes(), level=settings.level)
+        keep_only(kept, reader, writer, job)
         for name in copies:
             fate = "stays in the archive" if reader.embedded else "the archive still names and needs"
             message = f"sample {name!r} has the bases of the reference {reader.identity.file_name!r}, which {fate}"

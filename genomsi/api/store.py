@@ -73,7 +73,7 @@ def _create(
         outputs.protect([job.reference.path])
         with outputs.open(path, seekable=True) as file:
             embedded = encode_reference(job.reference, workers) if embed else []
-            writer = ArchiveWriter.create(file, job.reference.identity, embedded=embedded)
+            writer = ArchiveWriter.create(file, job.reference.identity, embedded=embedded, level=settings.level)
             embedded.clear()
             fill(writer, path, job)
             if embed and verify:

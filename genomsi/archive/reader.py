@@ -6,9 +6,10 @@ from genomsi.archive.positional import DiskFile, PositionalFile
 from genomsi.errors import ArchiveError
 from genomsi.fastx.regions import unknown_name
 from genomsi.frozen.container.checksum import is_intact, repaired
-from genomsi.frozen.container.entries import BlockEntry, BlockId, Identity, Level
+from genomsi.frozen.container.entries import BlockEntry, BlockId
 from genomsi.frozen.container.fields import FieldReader
 from genomsi.frozen.container.frames import HEADER_PREFIX, MAGIC, Frame, FrameReader
+from genomsi.frozen.container.header import Header
 from genomsi.frozen.container.index import Index
 from genomsi.frozen.container.streams import Part, Stream, Streams
 from genomsi.frozen.container.versions import CONTAINERS
@@ -22,18 +23,16 @@ class ArchiveReader:
 
     def __init__(self, file: IO[bytes] | PositionalFile, label: str) -> None:
         self.label, self._file = label, file if isinstance(file, PositionalFile) else DiskFile(file, label)
-        self.size, self.level = self._file.size, Level.DEFAULT
+        self.size = self._file.size
         self.may_repair = self.was_repaired = False  # whoever allows it must call `prove_repair`
         self._last_tested: tuple[BlockId | None, bool] = None, False
         frames = FrameReader(self.read, self.size)
         try:
             header, header_damage = self._read_header(frames)
-            self.version, fields = header.prefix[-1], FieldReader(header.payload)
-            container = CONTAINERS[self.version]
-            embedded_size = fields.varint() if container.is_extended else 0
+            self.version = header.prefix[-1]
+            self.identity, embedded_size, self.level = Header.from_bytes(header.payload, self.version)
             self.embedded = range(header.stop, header.stop + embedded_size)  # the bytes of an embedded reference
-            self.identity = Identity.from_bytes(header.payload[fields.position :])
-            self.samples = Index(frames, container, self.embedded.stop, label)
+            self.samples = Index(frames, CONTAINERS[self.version], self.embedded.stop, label)
         except ArchiveError as error:
             raise ArchiveError(f"{label}: {error}") from None
         self.samples.damage[:0] = header_damage
@@ -61,7 +60,10 @@ class ArchiveReader:
         prefix = frame.prefix if frame else found
         if not prefix or not MAGIC.startswith(prefix[: len(MAGIC)]):
             raise ArchiveError("not a genomsi archive" if found else "the file is empty, not a genomsi archive")
-        newer = f"it has format version {found[-1]} and this genomsi reads up to {_NEWEST}: a newer genomsi is needed"
+        newer = (
+            f"it has format version {found[-1]} and this genomsi reads up to {_NEWEST}: "
+            f"a newer genomsi is needed, 1.{found[-1]} or later"
+        )
         if len(prefix) == HEADER_PREFIX and prefix[-1] > _NEWEST:
             raise ArchiveError(newer)
         if frame is None or prefix[-1] not in CONTAINERS:

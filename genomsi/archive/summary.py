@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 from genomsi.archive.opening import ArchiveLike, open_archive
 from genomsi.archive.reader import ArchiveReader
-from genomsi.frozen.container.entries import Kind
+from genomsi.frozen.container.entries import Codec, Kind
+from genomsi.frozen.container.streams import Stream
+
+# Where a codec puts a stream's number to a use of its own.
+_STREAM_NAMES = {
+    (Codec.GENES, Stream.RELATIVES): "heads",
+    (Codec.LZMA, Stream.RELATIVES): "heads",
+    (Codec.LZMA, Stream.NOVEL_PLAIN): "text",
+    (Codec.ASSEMBLED_READS, Stream.RELATIVES): "consensus",
+}
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,10 @@ class ReferenceInfo:
 
 @dataclass(frozen=True)
 class SampleInfo:
-    """`streams` has the bytes of each stream, and under `container` those of the sample's index and checksums."""
+    """`streams` has the bytes of each stream, and under `container` those of the sample's index and checksums.
+
+    `codecs` names those of its blocks, of which there is usually one.
+    """
 
     name: str
     file_name: str
@@ -34,6 +46,7 @@ class SampleInfo:
     stored_bytes: int
     bits_per_base: float
     streams: dict[str, int]
+    codecs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,8 +63,8 @@ def _sample_info(reader: ArchiveReader, number: int) -> SampleInfo:
     sizes: collections.Counter[str] = collections.Counter()
     for block in reader.samples[number - sample.share.rank].blocks if sample.share else sample.blocks:
         for stream, size in block.streams.items():
-            name = stream.name.lower().removeprefix("sparse_")  # edits are edits, however they are coded
-            sizes[name] += sample.portion(size)
+            usual = stream.name.lower().removeprefix("sparse_")  # edits are edits, however they are coded
+            sizes[_STREAM_NAMES.get((block.codec, stream), usual)] += sample.portion(size)
     return SampleInfo(
         sample.name,
         sample.file_name,
@@ -63,6 +76,7 @@ def _sample_info(reader: ArchiveReader, number: int) -> SampleInfo:
         stored_bytes=stored_bytes,
         bits_per_base=8 * stored_bytes / sample.bases if sample.bases else 0.0,
         streams={**dict(sizes.most_common()), "container": stored_bytes - sizes.total()},
+        codecs=tuple(dict.fromkeys(block.codec.name.lower().replace("_", " ") for block in sample.blocks)),
     )
 
 

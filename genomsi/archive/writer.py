@@ -8,9 +8,10 @@ from typing import IO, Self
 from genomsi.archive.reader import ArchiveReader
 from genomsi.frozen.container.checksum import sealed
 from genomsi.frozen.container.contents import Contents
-from genomsi.frozen.container.entries import BlockEntry, Identity, SampleEntry
-from genomsi.frozen.container.fields import string, varint
+from genomsi.frozen.container.entries import BlockEntry, Identity, Level, SampleEntry
+from genomsi.frozen.container.fields import string
 from genomsi.frozen.container.frames import END, MAGIC, PAGE_PREFIX, PAGE_TAG, framed
+from genomsi.frozen.container.header import Header
 from genomsi.frozen.container.streams import Streams
 from genomsi.frozen.container.versions import CONTAINERS, VERSION
 
@@ -32,11 +33,16 @@ class ArchiveWriter:
 
     @classmethod
     def create(
-        cls, file: IO[bytes], identity: Identity, version: int | None = None, embedded: Sequence[bytes] = ()
+        cls,
+        file: IO[bytes],
+        identity: Identity,
+        version: int | None = None,
+        embedded: Sequence[bytes] = (),
+        level: Level = Level.DEFAULT,
     ) -> Self:
         version = version or VERSION
-        embedded_size = varint(sum(map(len, embedded))) if CONTAINERS[version].is_extended else b""
-        file.write(sealed(MAGIC + bytes([version]) + string(embedded_size + identity.to_bytes())))
+        header = Header(identity, sum(map(len, embedded)), level)
+        file.write(sealed(MAGIC + bytes([version]) + string(header.to_bytes(version))))
         file.writelines(embedded)
         return cls(file, version, [], Contents(file.tell()))
 

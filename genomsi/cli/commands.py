@@ -33,6 +33,7 @@ from genomsi.errors import counted
 from genomsi.fastx.inputs import require_one_pipe
 from genomsi.fastx.lists import Listed, read_list
 from genomsi.fastx.regions import Region, read_bed
+from genomsi.frozen.container.versions import VERSION
 from genomsi.runtime.outputs import Outputs
 
 
@@ -66,7 +67,11 @@ def _announce(archive: str, info: "genomsi.ArchiveInfo") -> None:
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(genomsi.__version__, prog_name="genomsi")
+@click.version_option(
+    genomsi.__version__,
+    prog_name="genomsi",
+    message=f"%(prog)s, version %(version)s\nreads archives of formats 1 to {VERSION}, and writes format {VERSION}",
+)
 def cli() -> None:
     """Store genomes (FASTA) and reads (FASTQ) losslessly, with a reference genome or without.
 

@@ -94,11 +94,11 @@ def level_options(command: Decorated) -> Decorated:
 
 
 def levelled(options: dict[str, Any]) -> dict[str, Any]:
-    """With `level` in place of the two flags."""
+    """With `level` in place of the two flags, if either is given."""
     levels = [name for name in ("fast", "best") if options.pop(name)]
     if len(levels) > 1:
         raise click.UsageError("Give either --fast or --best.")
-    return options | {"level": levels[0] if levels else "default"}
+    return options | {"level": levels[0]} if levels else options
 
 
 def record_range(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int | None] | None:

@@ -13,7 +13,7 @@ from genomsi.alignment.search import align_novel
 from genomsi.alignment.second_search import search_surroundings
 from genomsi.alignment.seeds import SeedIndex, misses_much
 from genomsi.arrays import Bytes, Ints
-from genomsi.encode.interface import CodedBlock, Stored
+from genomsi.encode.interface import CodedBlock, Stored, Writing
 from genomsi.frozen.common.block_streams import (
     encode_masks,
     encode_slot,
@@ -27,7 +27,7 @@ from genomsi.frozen.common.text.block import Outline, TextBlock
 from genomsi.frozen.container.entries import BlockEntry, BlockId, Counts, Kind
 from genomsi.frozen.container.streams import Streams
 from genomsi.reference.loaded import LoadedReference
-from genomsi.runtime.workers import Workers, done
+from genomsi.runtime.workers import done
 
 _LEAST_BLANK = 20  # a shorter run of N is aligned across
 
@@ -94,7 +94,8 @@ def genome_blocks(stored: Stored) -> list[BlockId]:
 class GenomePool(GrowingPool):
     """The archive's pool, which the codecs of genomes share."""
 
-    def __init__(self, stored: Stored, workers: Workers) -> None:
+    def __init__(self, writing: Writing) -> None:
+        stored, workers = writing.original, writing.workers
         blocks = [block for block in genome_blocks(stored) if stored.reader.entry(block).novel]
         list(
             workers.map(stored.pool.load, (each for each in blocks if stored.pool.bounds(each).slot_start < MOST_BASES))

@@ -195,7 +195,7 @@ def read_columns(decoder: Decoder, samples: list[int], by_record: bool, meter: M
     """Each column's name and content: a whole sample, or a single record, of which only a few blocks are held."""
 
     def finish(block: DecodedBlock) -> _Block:
-        script, symbols = alignment_of(block, decoder.reference), block.marks(uppercase=True).symbols
+        script, symbols = alignment_of(block, decoder), block.marks(uppercase=True).symbols
         names = list(map(record_name, block.outline.titles.split(b"\n")[:-1]))
         return _Block(script, block.planes(), symbols, names, offsets_of(block.outline.lengths))
 

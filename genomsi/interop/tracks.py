@@ -62,7 +62,7 @@ def _estimated(decoder: OutlineDecoder, sample: int) -> Iterator[_Block]:
 
 
 def _exact(decoder: Decoder, block: DecodedBlock) -> _Block:
-    script = alignment_of(block, decoder.reference)
+    script = alignment_of(block, decoder)
     segments = script.segments
     positions = edit_positions(script._replace(segments=segments[segments["kind"] == REFERENCE]))
     places, counts = np.unique(positions, return_counts=True)

@@ -7,7 +7,7 @@ from genomsi.frozen.common.sequence.residues import Packed, pack, unpack
 from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, reference_only
 from genomsi.frozen.decoding.blocks import Scripted
 from genomsi.frozen.decoding.interface import DecodedBlock
-from genomsi.reference.loaded import LoadedReference
+from genomsi.pipeline.decoder import Decoder
 from genomsi.runtime.workers import Workers
 
 _MOST_OVERLOOKED = 0.01  # of a block's bases
@@ -21,18 +21,20 @@ def _packed(block: DecodedBlock) -> Packed:
     return pack(unpack(block.planes(), block.marks(uppercase=True), 0, int(block.outline.lengths.sum())))
 
 
-def stored_alignment(block: DecodedBlock, reference: LoadedReference) -> Script | None:
-    """None if it has none, or one that overlooks much: the merge of release 1.0.0 left copied genomes unaligned."""
+def stored_alignment(block: DecodedBlock, decoder: Decoder) -> Script | None:
+    """None if it has none, or one that overlooks much: a merge into format 3 could leave copied genomes unaligned."""
     if not isinstance(block, Scripted):
         return None
-    script, lengths = block.script, block.outline.lengths
+    script, lengths, reference = block.script, block.outline.lengths, decoder.reference
+    if decoder.reader.version != 3 or reference.size not in DEFAULT.copied_references:
+        return script
     enough = _bases_in(script, REFERENCE) + _MOST_OVERLOOKED * lengths.sum()
-    if reference.size not in DEFAULT.copied_references or enough >= lengths.sum() - _bases_in(script, BLANK):
+    if enough >= lengths.sum() - _bases_in(script, BLANK):
         return script
     index = reference.seed_index(Workers(1))
     completed = align_to_reference(reference_only(script, lengths), _packed(block), reference, index)
     return script if _bases_in(completed, REFERENCE) <= enough else None
 
 
-def alignment_of(block: DecodedBlock, reference: LoadedReference) -> Script:
-    return stored_alignment(block, reference) or aligned_afresh(_packed(block), block.outline.lengths, reference)
+def alignment_of(block: DecodedBlock, decoder: Decoder) -> Script:
+    return stored_alignment(block, decoder) or aligned_afresh(_packed(block), block.outline.lengths, decoder.reference)

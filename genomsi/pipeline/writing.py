@@ -105,7 +105,7 @@ def copy_for_append(reader: ArchiveReader, original: IO[bytes], file: IO[bytes],
 def _repacked(decoder: Decoder, block: DecodedBlock) -> PackedBlock:
     entry, marks = decoder.reader.entry(block.id), decoder.marks(block, uppercase=False)
     packed, lengths = pack(unpack(block.planes(), marks, 0, entry.bases)), block.outline.lengths
-    stored = stored_alignment(block, decoder.reference)
+    stored = stored_alignment(block, decoder)
     script = reference_only(stored, lengths) if stored else unaligned_script(lengths, packed)
     return PackedBlock(block.outline, entry.size, block.qualities, packed, script, is_aligned=bool(stored))
 

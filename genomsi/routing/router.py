@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import xxhash
 
 from genomsi import limits
 from genomsi.archive.reader import ArchiveReader
 from genomsi.encode.interface import CodedBlock, Expected, Place, Writing
-from genomsi.encode.steps import PackedBlock, pack_block
+from genomsi.encode.steps import GenomePool, PackedBlock, pack_block
 from genomsi.errors import GenomsiWarning
 from genomsi.fastx import fasta
 from genomsi.fastx.fastq_cuts import cut_blocks
@@ -28,9 +28,9 @@ from genomsi.frozen.container.streams import PARTS
 from genomsi.frozen.limits import MAX_BLOCK_BYTES
 from genomsi.routing import gene_sets, kinds
 from genomsi.routing.collections import FIRST_TRIED, Trial
-from genomsi.routing.encoders import Encoders
 from genomsi.runtime.workers import done
 
+Made = TypeVar("Made")
 Encode: TypeAlias = Callable[[Place], Iterable[Future[CodedBlock] | CodedBlock]]
 
 _HEAD_BYTES = 1 << 18
@@ -90,7 +90,7 @@ class Router:
 
     def __init__(self, writing: Writing, version: int, expected: Expected) -> None:
         self._writing, self._version, self._expected = writing, version, expected
-        self._encoders, self._trial = Encoders(writing), Trial(writing, expected)
+        self._trial, self._made = Trial(writing, expected), dict[object, Any]()
         self._held: list[_SmallFile] = []
         self._held_bytes, self._streak, self._is_lzma = 0, _Streak(), False
         has_series = any(sample.codec == Codec.GENES for sample in writing.samples)  # of which a trial knows nothing
@@ -205,7 +205,12 @@ class Router:
             yield Route(entry, file.label, digest, codec, partial(own_block, block, rank))
             offset += len(file.text)
 
-    # The codec.
+    # The codec. An encoder is imported and made when it is first needed, since it may have much to decode.
+
+    def _the(self, of_class: Callable[..., Made], *more: object) -> Made:
+        if of_class not in self._made:
+            self._made[of_class] = of_class(self._writing, *more)
+        return cast(Made, self._made[of_class])
 
     def _route(self, entry: SampleEntry, text: TextInput, size: int | None) -> Route:
         route, workers = partial(Route, entry, text.label, text.digest_reader()), self._writing.workers
@@ -220,15 +225,25 @@ class Router:
 
     def _genome(self, blocks: Iterator[Future[PackedBlock]]) -> tuple[Codec, Encode]:
         if self._version == 1:
-            return Codec.FORMAT_1_GENOMES, partial(self._encoders.format_1_genomes.encode, blocks)
+            from genomsi.encode.format1.genomes import GenomeEncoder
+
+            return Codec.FORMAT_1_GENOMES, partial(self._the(GenomeEncoder, self._the(GenomePool)).encode, blocks)
         tried: list[Future[PackedBlock]] = []
         if self._version >= 3 and self._trial.is_open_to_next():
             while not self._trial.is_won and len(tried) < FIRST_TRIED and (block := next(blocks, None)):
                 self._trial.offer(block)
                 tried.append(block)
         if self._trial.is_won:
-            return Codec.COPIES, partial(self._encoders.copies.encode, itertools.chain(tried, blocks))
-        return Codec.EDIT_SCRIPTS, partial(self._encoders.scripts.encode, itertools.chain(tried, blocks))
+            from genomsi.encode.copies.encoder import CopyEncoder
+
+            return Codec.COPIES, partial(
+                self._the(CopyEncoder, self._the(GenomePool)).encode, itertools.chain(tried, blocks)
+            )
+        from genomsi.encode.genomes.encoder import ScriptEncoder
+
+        return Codec.EDIT_SCRIPTS, partial(
+            self._the(ScriptEncoder, self._the(GenomePool)).encode, itertools.chain(tried, blocks)
+        )
 
     def _genes(
         self, head: bytes, size: int, blocks: Iterable[Callable[[], TextBlock]], stands_alone: bool
@@ -239,16 +254,25 @@ class Router:
             self._untried_bytes = 0 if len(head) == _HEAD_BYTES or not self._is_lzma else self._untried_bytes
         self._untried_bytes += size
         if self._is_lzma and stands_alone:
-            return Codec.LZMA, partial(self._encoders.lzma.encode, blocks)
-        return Codec.GENES, partial(self._encoders.genes.encode, blocks)
+            from genomsi.encode.genes.plain import LzmaEncoder
+
+            return Codec.LZMA, partial(self._the(LzmaEncoder).encode, blocks)
+        from genomsi.encode.genes.encoder import GeneEncoder
+
+        return Codec.GENES, partial(self._the(GeneEncoder).encode, blocks)
 
     def _reads(self, text: TextInput) -> tuple[Codec, Encode]:
         if self._version == 1:
-            return Codec.FORMAT_1_READS, partial(self._encoders.format_1_reads.encode, text)
+            from genomsi.encode.format1.reads import ReadEncoder as Format1Encoder
+
+            return Codec.FORMAT_1_READS, partial(self._the(Format1Encoder).encode, text)
+        from genomsi.encode.reads.encoder import ReadEncoder
+        from genomsi.routing.reads import Prober
+
         parses = iter(cut_blocks(text) if text.is_fastq else fasta.read_blocks(text))
         if (parse := next(parses, None)) is None:
             return Codec.ALIGNED_READS, lambda _: []
         first, rest = pack_block(parse), (self._writing.workers.submit(pack_block, each) for each in parses)
-        probe = self._encoders.prober.probe(first) if self._version >= 3 else None
-        encode = partial(self._encoders.reads.encode, first, rest, probe)
+        probe = self._the(Prober).probe(first) if self._version >= 3 else None
+        encode = partial(self._the(ReadEncoder).encode, first, rest, probe)
         return Codec.ASSEMBLED_READS if probe else Codec.ALIGNED_READS, encode

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
-from genomsi.encode.interface import CodedBlock, Place
+from genomsi.encode.interface import CodedBlock, Place, Writing
 from genomsi.frozen.common.text.block import TextBlock, render
 from genomsi.frozen.common.text.fasta import parsed
 from genomsi.frozen.container.entries import BlockEntry, Counts
 from genomsi.frozen.container.streams import Stream
 from genomsi.frozen.format3.genes.heads import PLAIN_FILTER, Head
 from genomsi.frozen.limits import MAX_BLOCK_BYTES
-from genomsi.runtime.workers import Workers, done
+from genomsi.runtime.workers import done
 
 _SMALLEST_DICTIONARY = 1 << 12
 
@@ -31,8 +31,8 @@ def _plain_block(text: bytes) -> CodedBlock:
 
 
 class LzmaEncoder:
-    def __init__(self, workers: Workers) -> None:
-        self._workers = workers
+    def __init__(self, writing: Writing) -> None:
+        self._workers = writing.workers
         self._latest: Future[Any] = done(None)
 
     def _add(self, text: bytearray) -> Future[CodedBlock]:

@@ -24,7 +24,7 @@ from genomsi.frozen.container.fields import FieldReader, fixed, string, varint
 from genomsi.frozen.limits import MAX_BLOCK_BYTES
 
 MOST_SHARING = 1 << 14
-_KINDS, STREAMS = 4, 22  # how many it knows
+_KINDS, _STREAMS = 4, 22  # how many it knows
 _SHARED = b"\0"  # no page of format 2 starts so
 INDEX_FILTERS = [{"id": lzma.FILTER_LZMA2, "dict_size": 1 << 20, "lc": 3, "pb": 0}]
 _MOST_BYTES_A_SAMPLE = 300  # in the columns
@@ -95,4 +95,4 @@ def read_entries(data: bytes, first: int, streams: int) -> list[SampleEntry]:
 
 
 def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
-    return infer_codecs(read_entries(data, first, STREAMS), 3)
+    return infer_codecs(read_entries(data, first, _STREAMS), 3)

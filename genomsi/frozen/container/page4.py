@@ -1,0 +1,46 @@
+"""A page of format 4's index: the codecs of its blocks, and then entries as in format 3.
+
+Implements "Entries in version 4" in docs/format.md.
+"""
+
+import itertools
+
+from genomsi.errors import ArchiveError
+from genomsi.frozen.container import page3
+from genomsi.frozen.container.entries import Codec, Kind, SampleEntry
+from genomsi.frozen.container.fields import FieldReader, varint
+
+_STREAMS = 22  # how many it knows
+_CODEC_NUMBERS = 32
+_OF_READS = Codec.ALIGNED_READS, Codec.ASSEMBLED_READS
+_CODECS = {
+    Kind.GENOME: (Codec.EDIT_SCRIPTS, Codec.COPIES),
+    Kind.GENES: (Codec.GENES, Codec.LZMA),
+    Kind.FASTA_READS: _OF_READS,
+    Kind.FASTQ_READS: _OF_READS,
+}
+
+
+def to_bytes(samples: list[SampleEntry], first: int) -> bytes:
+    codecs = (block.codec for sample in samples for block in sample.blocks)
+    runs = [(len(list(run)), codec) for codec, run in itertools.groupby(codecs)]
+    runs[-1:] = [(0, runs[-1][1] if runs else Codec.EDIT_SCRIPTS)]
+    return b"".join(varint(count * _CODEC_NUMBERS + codec) for count, codec in runs) + page3.to_bytes(samples, first)
+
+
+def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
+    fields, runs = FieldReader(data), list[tuple[int, int]]()
+    while not runs or runs[-1][0]:
+        runs.append(divmod(fields.varint(), _CODEC_NUMBERS))
+    if any(all(codec not in known for known in _CODECS.values()) for _, codec in runs):
+        raise ArchiveError("it uses a codec from a newer genomsi; upgrade to read it")
+    samples = page3.read_entries(data[fields.position :], first, _STREAMS)
+    blocks = [block for sample in samples for block in sample.blocks]
+    codecs = (Codec(codec) for count, codec in runs for _ in range(count or len(blocks)))
+    for block, codec in zip(blocks, codecs, strict=False):
+        block.codec = codec
+    for sample in samples:
+        own = {block.codec for block in [*sample.blocks, *(blocks[:1] if sample.share else ())]}
+        if not own.issubset(_CODECS[sample.kind]) or (len(own) > 1 and (sample.kind.is_reads or sample.share)):
+            raise ArchiveError(f"sample {sample.name!r} has an impossible codec")
+    return samples
