@@ -15,7 +15,7 @@ from genomsi.errors import InputError, counted
 from genomsi.fastx.bundles import Member
 from genomsi.fastx.inputs import PathLike, require_one_pipe, restored_name
 from genomsi.fastx.notes import warn_of
-from genomsi.fastx.skipping import SampleLink
+from genomsi.fastx.skipping import SkippedSample
 from genomsi.fastx.sources import Inputs, Source, text_of
 from genomsi.frozen.container.entries import Encoding, sample_name
 from genomsi.pipeline.checking import read_whole_index, require_intact, verify_samples
@@ -33,7 +33,9 @@ class _Original(NamedTuple):
     label: str
     name: str
     folder: str
-    content: _Content | None  # unknown for a link that cannot be followed
+    content: _Content | None  # unknown for an unreadable file, and for a link that cannot be followed
+    is_link: bool
+    real_label: str | None = None  # once links on disk are followed
 
 
 class Verdict(NamedTuple):
@@ -44,6 +46,7 @@ class Verdict(NamedTuple):
 
 def _originals(sources: list[Source], workers: Workers, meter: Meter) -> Iterator[_Original]:
     for source in sources:
+        is_link, real_path = os.path.islink(source.path), os.path.realpath(source.path)
         for each in source.read():
             (text := text_of(each)).share_with(workers)
             with source.reading(None):
@@ -54,13 +57,15 @@ def _originals(sources: list[Source], workers: Workers, meter: Meter) -> Iterato
             else:
                 file_name, folder = restored_name(source.path), os.path.abspath(source.path).split(os.sep)[-2]
             content = size, text.digest_reader()(), Encoding[text.encoding or "BYTES"]
-            yield _Original(text.label, sample_name(file_name), folder, content)
+            real_label = real_path + text.label.removeprefix(source.label)
+            yield _Original(text.label, sample_name(file_name), folder, content, is_link, real_label)
 
 
-def _linked(links: list[SampleLink], files: list[_Original]) -> list[_Original]:
+def _skipped_originals(skipped: list[SkippedSample], files: list[_Original]) -> list[_Original]:
     contents: dict[str | None, _Content | None] = {each.label: each.content for each in files}
     return [
-        _Original(link.label, sample_name(link.file_name), link.folder, contents.get(link.same_as)) for link in links
+        _Original(each.label, sample_name(each.file_name), each.folder, contents.get(each.same_as), each.what == "link")
+        for each in skipped
     ]
 
 
@@ -77,27 +82,37 @@ def _stored_contents(decoder: Decoder, originals: list[_Original]) -> dict[str, 
     return stored
 
 
-def _require_stored(originals: list[_Original], stored: dict[str, _Content], label: str) -> None:
-    """A file is the sample named after it or its folder. Failing that, it may be one that was given another name."""
-    claimed, others = set[str](), list[_Original]()
+def _require_stored(originals: list[_Original], stored: dict[str, _Content], label: str) -> int:
+    """A file is the sample named after it or its folder. Failing that, it may be one that was given another name.
+
+    Returns the count of files, without those that only stand behind a stored link, as git-annex's objects do.
+    """
+    claimed, others, behind_links = set[str](), list[_Original](), set[str | None]()
     for each in originals:
         names = (name for name in (each.name, each.folder) if name in stored and stored[name] == each.content)
         if name := next(names, None):
             claimed.add(name)
+            if each.is_link:
+                behind_links.add(each.real_label)
         else:
             others.append(each)
     unclaimed = collections.defaultdict(list)
     for name in stored:
         if name not in claimed:
             unclaimed[stored[name]].append(name)
-    problems, renamed = [], []
-    for each in others:
+    problems, renamed, count = [], [], len(originals)
+    for each in sorted(others, key=lambda each: not each.is_link):  # a link has the first claim to another name
         if each.content is None:
-            problems.append(f"{each.label} is a link or the like, with no text to compare")
+            what = "a link or the like" if each.is_link else "unfinished or packed in a way that genomsi cannot undo"
+            problems.append(f"{each.label} is {what}, with no text to compare")
+        elif not each.is_link and each.real_label in behind_links:
+            count -= 1
         elif each.name in stored and each.name not in claimed:
             problems.append(f"{each.label} differs from sample {each.name!r}")
         elif unclaimed[each.content]:
             renamed.append(f"{each.label} is stored under another name, as sample {unclaimed[each.content].pop(0)!r}")
+            if each.is_link:
+                behind_links.add(each.real_label)
         elif each.folder in stored and each.folder not in claimed:
             problems.append(f"{each.label} differs from sample {each.folder!r}")
         else:
@@ -106,9 +121,10 @@ def _require_stored(originals: list[_Original], stored: dict[str, _Content], lab
     if problems:
         more = [f"and {len(problems) - _MOST_NAMED:,} more"] * (len(problems) > _MOST_NAMED)
         raise InputError(
-            f"{label} cannot restore {len(problems):,} of {counted(len(originals), 'file')}, which must be "
+            f"{label} cannot restore {len(problems):,} of {counted(count, 'file')}, which must be "
             f"kept or stored again: {'; '.join(problems[:_MOST_NAMED] + more)}"
         )
+    return count
 
 
 def _checksums(decoder: Decoder, algorithm: Algorithm, meter: Meter) -> dict[str, str]:
@@ -149,13 +165,13 @@ def examine(
         else:
             verify_samples(decoder, range(len(reader.samples)), meter)
         originals = list(_originals(inputs.sources, workers, Meter(progress, "comparing", None)))
-        originals += _linked(inputs.skipped.sample_links, originals)
+        originals += _skipped_originals(inputs.skipped.samples, originals)
         inputs.warn()
         if paths and not originals:
             raise InputError(f"{paths[0]} holds no FASTA or FASTQ file to compare the archive with")
-        _require_stored(originals, _stored_contents(decoder, originals), reader.label)
+        compared = _require_stored(originals, _stored_contents(decoder, originals), reader.label)
         inputs.require_unchanged()
-        return Verdict(summarise(reader), checksums, len(originals))
+        return Verdict(summarise(reader), checksums, compared)
 
 
 def verify(

@@ -9,8 +9,8 @@ from typing import IO, Any, NamedTuple
 
 from genomsi.errors import InputError
 from genomsi.fastx.chunks import ChunkStream
-from genomsi.fastx.inputs import BundleError, OtherFormatError, TextInput, open_binary, restored_name
-from genomsi.fastx.skipping import SampleLink, Skipped
+from genomsi.fastx.inputs import TAR_SUFFIXES, BundleError, OtherFormatError, TextInput, open_binary, restored_name
+from genomsi.fastx.skipping import Skip, Skipped, SkippedSample
 from genomsi.fastx.unpacking import Entry
 from genomsi.runtime.scratch import scratch_file
 
@@ -20,7 +20,15 @@ MOST_NESTING = 3  # of tars and zips
 MOST_PATH_CHARACTERS = 4096  # within one of those
 
 _SEQUENCE_SUFFIX = re.compile(r".\.(fa|fas|fasta|fna|ffn|faa|frn|fsa|mfa|afa|fq|fastq)\Z", re.IGNORECASE)
-_BUNDLE_SUFFIX = re.compile(r"(?<=.)\.(zip|tar|tgz|tbz2?|txz|tzst)\Z", re.IGNORECASE)
+_BUNDLE_SUFFIX = re.compile(rf"(?<=.)\.(zip|{TAR_SUFFIXES})\Z", re.IGNORECASE)
+_WRAPPING_SUFFIXES = re.compile(
+    r"(\.(gz|bgz|bz2|xz|zst|lzma|lz|lz4|lzo|lrz|z|br|bz3|sz|7z|rar|tlz|taz|zpaq"  # compressed
+    r"|dsrc|fqz|genozip|naf|ora|spring"  # by a program for sequences
+    r"|gpg|pgp|age|enc|aes|c4gh|cip"  # encrypted
+    r"|part\d*|partial|filepart|crdownload|download|tmp|0\d\d))+\Z",  # unfinished, or one piece of several
+    re.IGNORECASE,
+)
+_UNREADABLE_BUNDLE_SUFFIX = re.compile(r"\.(7z|rar|tlz|taz)", re.IGNORECASE)
 _RESIDUE_LINE = re.compile(rb"[A-Za-z*.?~-]+|[\d\s]*[ACGTUNacgtun][ACGTUNacgtun\d\s]*")
 _JUDGED_BYTES = 64 << 10
 
@@ -60,6 +68,14 @@ def _is_named_as_sequence(name: str) -> bool:
 def _is_named_as_bundle(name: str) -> bool:
     """Nor is such a file. A spreadsheet is a zip too, but not one to look into."""
     return _is_named_as(_BUNDLE_SUFFIX, name)
+
+
+def _may_hold_a_sample(name: str) -> bool:
+    """As `a.fa`, `a.fa.lzma` and `a.tar.part` may, but not a side file such as `a.fa.fai`."""
+    inner = _WRAPPING_SUFFIXES.sub("", name)
+    if _UNREADABLE_BUNDLE_SUFFIX.search(name, len(inner)):
+        inner += ".tar"  # it may hold as much as one
+    return _is_named_as_sequence(inner) or _is_named_as_bundle(inner)
 
 
 def _no_bundle(label: str) -> InputError:
@@ -122,10 +138,11 @@ class Walk:
         if self._entries > MOST_ENTRIES:
             raise InputError(f"{self._label} has more than {MOST_ENTRIES:,} entries; give it in parts")
 
-    def _skip_link(self, label: str, name: str, folder: str, same_as: str | None = None) -> None:
-        self._skipped.add("link", label)
-        if _is_named_as_sequence(name) or _is_named_as_bundle(name):
-            self._skipped.sample_links.append(SampleLink(label, restored_name(f"/{name}"), folder, same_as))
+    def _skip(self, what: Skip, label: str, name: str, folder: str, same_as: str | None = None) -> None:
+        if _may_hold_a_sample(name):
+            what = "unreadable file" if what == "file" else what
+            self._skipped.samples.append(SkippedSample(what, label, restored_name(f"/{name}"), folder, same_as))
+        self._skipped.add(what, label)
 
     def files_in(self, folder: str, follows_links: bool, depth: int = 1) -> Iterator[str]:
         """The paths of a folder's sequence files, tars and zips, sorted by the bytes of their names.
@@ -141,17 +158,18 @@ class Walk:
             return
         except OSError as error:
             raise InputError(f"{folder}: {error.strerror}") from error
+        own_name = os.path.basename(os.path.abspath(folder))
         for entry in entries:
             self._count_entry()
             try:
                 if entry.is_dir(follow_symlinks=False):
                     yield from self.files_in(entry.path, follows_links, depth + 1)
                 elif not (entry.is_file(follow_symlinks=False) or (follows_links and os.path.isfile(entry.path))):
-                    self._skip_link(entry.path, entry.name, os.path.basename(os.path.abspath(folder)))
+                    self._skip("link", entry.path, entry.name, own_name)
                 elif _is_wanted_on_disk(entry.path, entry.name):
                     yield entry.path
                 else:
-                    self._skipped.add("file", entry.path)
+                    self._skip("file", entry.path, entry.name, own_name)
             except InputError as error:
                 if not isinstance(error.__cause__, FileNotFoundError):
                     raise
@@ -180,10 +198,11 @@ class Walk:
             if entry.file_type == stat.S_IFDIR:
                 continue
             if entry.file_type != stat.S_IFREG:
-                self._skip_link(label, name, folder, entry.same_as and "/".join([bundle.label, *_parts(entry.same_as)]))
+                same_as = entry.same_as and "/".join([bundle.label, *_parts(entry.same_as)])
+                self._skip("link", label, name, folder, same_as)
             elif isinstance(found := _wanted(ChunkStream(entry.content), label, name), BundleError):
                 yield from self.members(found, depth + 1)
             elif found:
                 yield Member(found, restored_name(f"/{name}"), folder, entry.size)
             else:
-                self._skipped.add("file", label)
+                self._skip("file", label, name, folder)

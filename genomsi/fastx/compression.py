@@ -164,6 +164,7 @@ class PlainBytes:
         head = _reading(label, lambda: stream.read(8))
         compression = next((name for name, magic in _MAGICS.items() if magic.match(head)), None)
         self._label, self._stream, self._stored = label, stream, _Stored(head, stream, label, compression)
+        self.is_compressed = compression is not None
         self.workers = Workers(1)  # for BGZF
         self._plain: Any = self._stored
         if compression in _DECOMPRESSORS:

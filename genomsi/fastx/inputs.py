@@ -24,6 +24,9 @@ from genomsi.runtime.workers import Workers
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+TAR_SUFFIXES = "tar|tgz|tbz2?|txz|tzst"
+SPLIT_ZIP_MARKS = (b"PK\x07\x08", b"PK00")  # before the first entry of a zip that was allowed several pieces
+
 _GLANCE_BYTES, _MOST_SNIFFED_BYTES = 8 << 10, 1 << 20
 _CHECKED_FOR_BINARY = 4096
 _COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|bz2|bzip2|xz|zst|zstd)$", re.IGNORECASE)
@@ -45,9 +48,11 @@ _OTHER_FORMATS = {
     rb"\x89MSX": "a prepared reference; name the FASTA file beside it",
 }
 _OTHER_FORMAT = re.compile(b"|".join(_OTHER_FORMATS), re.DOTALL)
-_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06", *(mark + b"PK\x03\x04" for mark in SPLIT_ZIP_MARKS))
 _TAR_HEADER = re.compile(rb".{148} *([0-7]{1,7})[\0 ]", re.DOTALL)  # as far as its checksum
 _TAR_HEADER_BYTES = 512
+_TAR_SUFFIX = re.compile(rf"\.({TAR_SUFFIXES})\Z", re.IGNORECASE)
+_EMPTY_TAR_SIZES = (1024, 10_240)  # the end marker, alone or with the usual padding
 
 
 class OtherFormatError(InputError):
@@ -92,10 +97,11 @@ class TextInput:
         head = self._peek_bytes(_GLANCE_BYTES)
         self.encoding = next((name for name, start in utf16.STARTS.items() if start.match(head)), None)
         whole = itertools.chain([head], chunks_of(self._file))
-        if _is_tar(head) or head.startswith(_ZIP_STARTS):
-            what = "tar" if _is_tar(head) else "zip"
+        is_empty_tar = not any(head) and self._is_empty_tar()
+        if is_empty_tar or _is_tar(head) or head.startswith(_ZIP_STARTS):
+            what = "tar" if is_empty_tar or _is_tar(head) else "zip"
             bundle = BundleError(f"{label} is not FASTA or FASTQ: it is a {what} file; unpack it first")
-            bundle.label, bundle.is_zip, bundle.content = label, what == "zip", whole
+            bundle.label, bundle.is_zip, bundle.content = label, what == "zip", iter(()) if is_empty_tar else whole
             bundle.file = None if self._file.plain_descriptor() is None else stream
             bundle.doubts = self._file.doubts
             raise bundle
@@ -104,6 +110,15 @@ class TextInput:
         elif is_reference and twobit.START.match(head):
             self._read_from(twobit.to_fasta(io.BufferedReader(ChunkStream(whole)), label))
         self.is_fastq = self._sniff()
+
+    def _is_empty_tar(self) -> bool:
+        """It is all zeros. So is what a crash leaves of any file, hence the name and the size must fit too."""
+        if not _TAR_SUFFIX.search(restored_name(self.label)):
+            return False
+        data = self._peek_bytes(_MOST_SNIFFED_BYTES + 1)
+        if self._file.is_compressed:  # so these zeros were written on purpose
+            return len(data) >= min(_EMPTY_TAR_SIZES) and len(data) % _TAR_HEADER_BYTES == 0 and not any(data)
+        return self.label.lower().endswith(".tar") and len(data) in _EMPTY_TAR_SIZES and not any(data)
 
     def _read_from(self, converted: Iterator[bytes]) -> None:
         self._stream, self._stop, self._has_ended = ChunkStream(converted), 0, False

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from genomsi.errors import GenomsiWarning, counted
 from genomsi.runtime.progress import log
@@ -10,12 +10,19 @@ from genomsi.runtime.progress import log
 skip_log = log.getChild("skipped")
 
 _MOST_NAMED = 3
-_REASONS = {"file": "with no FASTA or FASTQ", "link": "or the like, as those are not followed"}
+_REASONS = {
+    "file": "with no FASTA or FASTQ",
+    "unreadable file": "whose suffix means an unfinished download or a packing that genomsi cannot undo",
+    "link": "or the like, as those are not followed",
+}
+
+Skip: TypeAlias = Literal["file", "unreadable file", "link"]
 
 
-class SampleLink(NamedTuple):
-    """A link, or the like, that is named as a sequence file, a tar or a zip is."""
+class SkippedSample(NamedTuple):
+    """A link or an unreadable file that is named as a sequence file, a tar or a zip is."""
 
+    what: Skip
     label: str
     file_name: str  # as for a `Member`
     folder: str
@@ -29,9 +36,9 @@ class Skipped:
         self._is_logged = is_logged
         self._counts = dict.fromkeys(_REASONS, 0)
         self._named: dict[str, list[str]] = {what: [] for what in _REASONS}
-        self.sample_links: list[SampleLink] = []
+        self.samples: list[SkippedSample] = []
 
-    def add(self, what: Literal["file", "link"], label: str) -> None:
+    def add(self, what: Skip, label: str) -> None:
         if self._is_logged:
             skip_log.debug("skipped %s %s", what, label)
         self._counts[what] += 1

@@ -156,13 +156,13 @@ class Source:
 class _Folder:
     def __init__(self, path: str, skipped: Skipped, follows_links: bool) -> None:
         self._path, self._follows_links = path, follows_links
-        earlier_links = len(skipped.sample_links)
+        earlier = len(skipped.samples)
         self.files = list(Walk(path, skipped).files_in(path, follows_links))
-        self._links = [link.label for link in skipped.sample_links[earlier_links:]]
+        self._skipped_samples = [each.label for each in skipped.samples[earlier:]]
 
     def require_no_arrivals(self) -> None:
-        now, known = _Folder(self._path, Skipped(), self._follows_links), {*self.files, *self._links}
-        if new := [path for path in now.files + now._links if path not in known]:
+        now, known = _Folder(self._path, Skipped(), self._follows_links), {*self.files, *self._skipped_samples}
+        if new := [path for path in now.files + now._skipped_samples if path not in known]:
             others = f" and {len(new) - 1:,} more" * (len(new) > 1)
             raise InputError(
                 f"{new[0]}{others} arrived while genomsi was using {self._path}; run again once nothing writes to it"

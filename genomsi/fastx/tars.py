@@ -6,6 +6,7 @@ releases of Python, so both are judged here from the bytes that it asks for.
 
 import contextlib
 import io
+import math
 import stat
 import tarfile
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ MOST_HEADER_BYTES = 1 << 20  # of one entry, with its long names, pax records an
 
 _END_MARKER_BYTES = 2 * tarfile.BLOCKSIZE
 _MOST_PADDED_END_BYTES = tarfile.RECORDSIZE + tarfile.BLOCKSIZE
+_LARGEST_RECORD_BYTES = 4 << 20
 
 
 class _TarBytes:
@@ -96,6 +98,12 @@ def _entries(file: Any, label: str) -> Iterator[Entry]:
             yield Entry(header.name, file_type, header.size, _content(tar, header, label), same_as)
 
 
+def _pads_a_large_record(zeros: int, tar_bytes: int) -> bool:
+    """As from `tar -b 256`. A size that the usual record explains too may be that of a tar whose end was zeroed."""
+    record_bytes = math.gcd(tar_bytes, _LARGEST_RECORD_BYTES)
+    return zeros <= record_bytes + tarfile.BLOCKSIZE and tar_bytes % tarfile.RECORDSIZE != 0
+
+
 def tar_entries(content: Iterator[bytes], label: str, doubts: list[str]) -> Iterator[Entry]:
     """Tars that were joined end to end are read through. Zeros that are unlike a tar's end add to `doubts`."""
     stream, odd_zeros = io.BufferedReader(ChunkStream(content)), 0
@@ -104,6 +112,8 @@ def tar_entries(content: Iterator[bytes], label: str, doubts: list[str]) -> Iter
             file = _TarBytes(stream, label)
             yield from _entries(file, label)
             zeros = file.pass_end()
+            if not stream.peek() and _pads_a_large_record(zeros, file.tell()):
+                break
             may_end_here = zeros == _END_MARKER_BYTES or file.tell() % tarfile.RECORDSIZE == 0 or not stream.peek()
             if zeros > _MOST_PADDED_END_BYTES or not may_end_here:
                 odd_zeros += zeros

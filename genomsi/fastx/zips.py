@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from genomsi.errors import InputError
 from genomsi.fastx.chunks import CHUNK_BYTES
+from genomsi.fastx.inputs import SPLIT_ZIP_MARKS
 from genomsi.fastx.unpacking import Entry, blaming
 
 MOST_DICTIONARY_BYTES = 256 << 20  # which LZMA keeps in memory
@@ -41,7 +42,9 @@ def _require_whole(file: IO[bytes], headers: list[zipfile.ZipInfo]) -> None:
         count = len(headers)
     if count != len(headers):
         raise ValueError(f"it lists {len(headers):,} of its {count:,} entries")
-    if first := min((header.header_offset for header in headers), default=tail_start + end):
+    first = min((header.header_offset for header in headers), default=tail_start + end)
+    file.seek(0)
+    if first and not (first == len(mark := file.read(4)) and mark in SPLIT_ZIP_MARKS):
         raise ValueError(f"it lists nothing before byte {first:,}, as when zips are joined")
     if tail[end + _END.size + comment_bytes :].strip(b"\0\r\n"):
         raise ValueError("more follows its end, as when zips are joined")

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import lzma
 import os
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 
 import genomsi
 from genomsi.archive.opening import open_archive
-from tests.fastx.test_bundles import READS, A, B, tar_of, zip_of
+from tests.fastx.test_bundles import FORMS, READS, A, B, tar_of, zip_of
 
 FILES = {"a.fa": A, "b.fa": B, "r.fq": READS}
 
@@ -77,6 +78,8 @@ def test_files_of_a_shared_block_are_compared_one_by_one(lab, cli):
         ("b.fa", "nowhere", "is a link"),
         ("x.fa", "x.fa", "is a link"),
         ("x.zip", "nowhere", "is a link"),
+        ("x.fa.lzma", "nowhere", "is a link"),
+        ("x.fa", "a.fa", "is not in the archive"),
         ("x.fq.gz", None, "is a link or the like"),
     ],
 )
@@ -86,6 +89,33 @@ def test_a_link_in_a_folder_is_compared_or_fails(lab, cli, name, target, problem
     path.symlink_to(target) if target else os.mkfifo(path)
     status, _, err = cli("verify", "-r", lab.reference, archive, "--against", "in")
     assert status == bool(problem) and (not problem or f"in/{name} {problem}" in err)
+
+
+@pytest.mark.parametrize("sample", ["a", "patient"])
+def test_the_file_behind_a_stored_link_is_not_counted_again(lab, cli, sample):
+    (lab.folder / "in/.git/annex/objects").mkdir(parents=True)
+    archive, target = lab.compress({f"{sample}.fa": A}), lab.write("in/.git/annex/objects/x/SHA-1.fa", A)
+    (lab.folder / "in/a.fa").symlink_to(".git/annex/objects/x/SHA-1.fa")
+    command = ("verify", "-r", lab.reference, archive, "--against", "in")
+    status, out, _ = cli(*command)
+    assert status == 0 and b"1 file compared" in out
+    (lab.folder / "in/x.fa").symlink_to(target)
+    lab.write("in/.git/annex/objects/x/SHA-2.fa", A)
+    status, _, err = cli(*command)
+    assert status == 1 and "2 of 3 files" in err and "in/x.fa is not in" in err and "SHA-2.fa is not in" in err
+
+
+@pytest.mark.parametrize("form", ["folder", "tar", "zip"])
+def test_an_unreadable_sample_is_skipped_but_fails_the_comparison(lab, cli, form):
+    names = ["b.fa.lzma", "b.tar.lzma", "b.fa.lz4", "b.fq.7z", "b.fastq.rar", "b.fq.gpg", "b.tar.Z", "b.fa.gz.part"]
+    names += ["b.fq.gz.c4gh", "b.7z.001"]
+    others = ["a.fa.fai", "a.fa.md5", "a.fa.gz.gzi", "b.fa.lzma.md5", "._b.fa.lzma", "notes.txt.lzma"]
+    files = dict.fromkeys(names + others, lzma.compress(B, lzma.FORMAT_ALONE))
+    bundle = FORMS[form](lab, {"a.fa": A} | files)
+    status, _, err = cli("compress", bundle, "-o", "x.msi")
+    assert status == 0 and "6 files with no FASTA" in err and "10 unreadable files whose suffix" in err
+    status, _, err = cli("verify", "x.msi", "--against", bundle)
+    assert status == 1 and "10 of 11 files" in err and all(f"/{name} is unfinished or packed" in err for name in names)
 
 
 @pytest.mark.parametrize(

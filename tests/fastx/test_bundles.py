@@ -63,6 +63,7 @@ FORMS = {
     "gnu tar.xz": lambda lab, files: lab.write("in", tar_of(files, "w:xz", format=tarfile.GNU_FORMAT)),
     "joined tars": lambda lab, files: lab.write("in.tar", b"".join(tar_of({name: files[name]}) for name in files)),
     "zip": lambda lab, files: lab.write("in.zip", zip_of(files)),
+    "split zip of one piece": lambda lab, files: lab.write("in.zip", b"PK\7\x08" + zip_of(files)),
     "bzip2 zip": lambda lab, files: lab.write("in.zip", zip_of(files, zipfile.ZIP_BZIP2)),
     "lzma zip": lambda lab, files: lab.write("in.zip", zip_of(files, zipfile.ZIP_LZMA)),
     "nested": lambda lab, files: folder_of(lab, {"a.tgz": tar_of({"b.zip": zip_of(files)}, "w:gz")}),
@@ -129,6 +130,8 @@ def flipped(data, place, bit):
         (ZIP[:500] + b"damage" + ZIP[506:], "damaged or cut off"),
         (flipped(ZIP, ZIP.index(b"PK\1\2") + 33, 1), "damaged or cut off"),  # the length of a comment
         (zip_of({"c.fa": A}) + ZIP, "lists nothing before byte"),
+        (b"PK\7\x08" + zip_of({"c.fa": A}) + ZIP, "lists nothing before byte"),
+        (b"PK\7\x08" + ZIP[:500], "damaged or cut off"),
         (ZIP + zip_of({}), "lists nothing before byte"),
         (ZIP + zip_of({"c.fa": A})[:-30], "more follows its end"),
         (ZIP_OF_ZIPS[: ZIP_OF_ZIPS.rindex(b"PK\5\6", 0, -22) + 22], "lists nothing before byte"),
@@ -157,15 +160,39 @@ def test_a_faulty_bundle_is_an_error_and_never_a_smaller_one(lab, bundle, messag
         ("x.tar.gz", b""),
         ("x.tgz", gzip.compress(b"")),
         ("x.zip", b"<html>Not found"),
-        ("x.zip", b"PK\7\x08" + ZIP),
+        ("x.zip", ZIP[100:]),
+        ("x.tar", bytes(20_480)),
+        ("x.tar.gz", bytes(10_240)),
+        ("x.zip", bytes(1024)),
+        ("x.tgz", gzip.compress(bytes(10_240) + b"x" * 512)),
     ],
-    ids=["cut off", "damaged", "empty", "empty gzip", "error page", "split"],
+    ids=[
+        "cut off",
+        "damaged",
+        "empty",
+        "empty gzip",
+        "error page",
+        "last piece",
+        "zeroed",
+        "zeroed gzip",
+        "zeroed zip",
+        "zeroed start",
+    ],
 )
 def test_a_file_named_like_a_bundle_that_is_none_is_an_error(lab, form, name, content):
     with pytest.raises(genomsi.InputError, match=f"{name} is named like a tar or zip"):
         stored(lab, FORMS[form](lab, {"a.fa": A, name: content}), reference=lab.reference)
     with pytest.raises(genomsi.InputError, match=name):
         stored(lab, lab.write(name, content), reference=lab.reference)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["folder", "tar", "zip"])
+def test_a_bundle_with_no_files_is_valid(lab, form):
+    empty = {"1.tar": tar_of({}), "2.tar.gz": tar_of({}, "w:gz"), "3.tgz": gzip.compress(bytes(1 << 20))}
+    assert stored(lab, FORMS[form](lab, empty | {"4.zip": zip_of({}), "a.fa": A})) == {"a.fa": A}
+    with pytest.raises(genomsi.InputError, match="holds no FASTA"):
+        stored(lab, lab.write("1.tar", tar_of({})))
 
 
 @pytest.mark.parametrize("form", ["folder", "tar"])

@@ -44,6 +44,18 @@ def test_more_zeros_than_end_a_tar_are_doubted():
     assert "zero bytes where an entry could be" in untarred(tar_of(FILES) + bytes(10_240))[1][0]
 
 
+@pytest.mark.parametrize("blocks", [32, 256, 2048])
+def test_the_padding_of_a_large_record_is_not_doubted(blocks):
+    whole, record_bytes = tar_of(FILES), blocks * 512
+    assert untarred(whole.ljust(record_bytes, b"\0")) == (FILES, [])
+    assert untarred(whole.ljust(3 * record_bytes, b"\0"))[1]
+
+
+def test_a_zeroed_end_is_doubted_even_if_a_large_record_would_explain_it():
+    whole = tar_of({"a.fa": b"A" * 68_000, "b.fa": b"C" * 11_000})
+    assert len(whole) == 5 * 16_384 and untarred(whole[: whole.index(b"b.fa")].ljust(len(whole), b"\0"))[1]
+
+
 @pytest.mark.parametrize("before", [b"", tar_of(FILES)[:1024]], ids=["first", "later"])
 @pytest.mark.parametrize("kind", [tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK, tarfile.XHDTYPE, tarfile.XGLTYPE])
 def test_a_huge_header_is_refused_unread(before, kind):
