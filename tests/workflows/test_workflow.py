@@ -164,6 +164,7 @@ def test_the_originals_may_be_deleted(folder):
     ("config", "message"),
     [
         ({"treads": 4}, "'treads' was unexpected"),
+        ({"discard": 7}, "discard=[007]"),
         ({"reference": "index/reference.fa", "results": "."}, "the input index/reference.fa would be lost"),
     ],
 )
@@ -243,6 +244,50 @@ def test_rules_can_be_imported_and_fed_by_another_workflow(folder):
     assert "genomsi_index" in jobs(snakemake(folder, "--dry-run", workflow="Snakefile"))
     (folder / "genome.fa").unlink()
     assert jobs(snakemake(folder, "--dry-run", workflow="Snakefile")).count("genomsi_compress") == 1  # the assembly
+
+
+UPSTREAM = """
+module genomsi:
+    snakefile: %r
+    config: {"samples": "sheet.csv", "discard": "one name"}
+
+use rule * from genomsi as genomsi_*
+
+rule polish:
+    input: "drafts/{name}.fa"
+    output: "made/{name}.fa"
+    shell: "cp {input} {output}"
+
+rule assemble:
+    input: lambda wildcards: {"kept": "genome.fa", "lost": "deleted.fa"}[wildcards.name]
+    output: "drafts/{name}.fa"
+    shell: "cp {input} {output}"
+
+rule unpack:
+    input: "made/{name}.gz"
+    output: "made/{name}"
+    shell: "zcat {input} > {output}"
+
+ruleorder: polish > unpack
+"""
+
+
+def test_a_deleted_file_is_made_again_if_it_can_be_and_is_never_given_a_new_name(folder):
+    files = [[name, f"made/{name}.fa"] for name in ("kept", "lost", "unknown")] + [["old", "in.fa"]]
+    sheet = "sample,path\n" + "".join(f"{name},{path}\n" for name, path in files)
+    (folder / "results/previous").mkdir(parents=True)
+    (folder / "results/previous/cohort.msi").touch()
+    (folder / "results/previous/cohort.json").write_text(json.dumps({"files": files}))
+    (folder / "Snakefile").write_text(UPSTREAM % str(snakefile()))
+
+    def run(sheet, succeeds):
+        (folder / "sheet.csv").write_text(sheet)
+        return snakemake(folder, "results/cohort.msi", "--dry-run", workflow="Snakefile", succeeds=succeeds)
+
+    printed = run(sheet, succeeds=True)
+    assert re.findall(r"output: ((?:made|drafts)/.*)", printed) == ["drafts/kept.fa", "made/kept.fa"]
+    printed = run(sheet + "new,in.fa\n", succeeds=False)
+    assert "new, in.fa, does not exist, and no rule makes it. The cohort has that path only as old." in printed
 
 
 def test_every_output_is_guarded_and_warming_up_comes_first(folder):

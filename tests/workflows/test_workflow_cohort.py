@@ -15,8 +15,8 @@ from click.testing import CliRunner
 import genomsi
 from genomsi.cli.commands import cli
 from tests.synthetic import CHROMOSOME, REFERENCE, fasta, mutated
-from workflows.lib.inputs import list_line, stamp_of, stamps_at
-from workflows.lib.plan import gone_paths, read_ledger
+from workflows.lib.inputs import is_spent, list_line, stamp_of, stamps_at
+from workflows.lib.plan import gone_names, read_ledger
 from workflows.scripts.keeping import secure
 
 SCRIPTS = Path(__file__).parents[2] / "workflows/scripts"
@@ -55,10 +55,10 @@ def contents(archive, reference="ref.fa"):
 def merge(reference="ref.fa", discard=(), **rows):
     """Runs the job for a sheet of these rows, and returns what the cohort restores."""
     ledger = read_ledger(LEDGER)
-    gone = gone_paths(ledger, stamps_at)
+    gone = gone_names(ledger, rows, is_spent)
     files = [
-        {"name": name, "path": path, "is_gone": path in gone, "archive": None, "line": list_line(name, path)}
-        | {"stamps": ledger["stamps"].get(path, []) if path in gone else stamps_at(path)}
+        {"name": name, "path": path, "is_gone": name in gone, "archive": None, "line": list_line(name, path)}
+        | {"stamps": ledger["stamps"].get(path, []) if name in gone else stamps_at(path)}
         for name, path in rows.items()
     ]
     params = SimpleNamespace(
@@ -90,13 +90,36 @@ def test_a_row_that_leaves_takes_its_sample_only_if_a_file_has_it_or_it_is_disca
     assert not SUPERSEDED.exists()
 
 
-def test_gone_files_follow_their_rows_to_a_new_name_place_and_reference():
+def test_gone_files_follow_their_rows_to_a_new_place_and_reference():
     merge(a="a.fa", b="b.fa")
     os.remove("a.fa")
     os.rename("b.fa", "moved.fa")
     write({"other.fa": D})
-    assert merge(reference="other.fa", b="moved.fa", renamed="a.fa") == [("b.fa", B), ("renamed.fa", A)]
+    assert merge(reference="other.fa", b="moved.fa", a="a.fa") == [("b.fa", B), ("a.fa", A)]
     assert not SUPERSEDED.exists()
+
+
+def test_a_missing_file_is_not_taken_from_another_sample():
+    merge(a="a.fa", b="b.fa")
+    os.remove("a.fa")
+    with pytest.raises(SystemExit):
+        merge(other="a.fa", b="b.fa")
+    assert contents(COHORT) == [("a.fa", A), ("b.fa", B)]
+
+
+def test_a_folder_without_samples_lets_the_cohort_grow():
+    write({"inbox/c.fa": C, "inbox/README": b"one genome\n"})
+    merge(inbox="inbox")
+    os.remove("inbox/c.fa")
+    write({"inbox/README": b"deleted\n"})
+    assert merge(inbox="inbox", a="a.fa") == [("c.fa", C), ("a.fa", A)]
+
+
+def test_discarding_a_folders_row_is_warned_of_and_changes_nothing():
+    write({"inbox/c.fa": C})
+    merge(a="a.fa", b="b.fa", inbox="inbox")
+    assert merge(discard=["inbox", "b"], a="a.fa") == [("a.fa", A)]
+    assert "`discard` matches no stored sample with inbox;" in Path("log").read_text()
 
 
 def test_the_old_content_of_a_changed_file_is_set_aside():

@@ -9,7 +9,7 @@ from snakemake_interface_common.exceptions import WorkflowError
 
 from workflows.lib import plan
 from workflows.lib.guard import require_apart
-from workflows.lib.inputs import list_line, size_of, stamp_of, stamps_at
+from workflows.lib.inputs import is_spent, list_line, size_of, stamp_of, stamps_at
 from workflows.lib.logs import log_times, messages_since
 from workflows.lib.sheet import read_sheet
 
@@ -122,28 +122,43 @@ def test_rows_are_appended_only_after_all_that_the_cohort_holds():
 def test_no_job_makes_a_part_that_lacks_a_file():
     rows = planner(range(21))
     parts, _ = planned(planner(range(20)))
-    made = rows.plan(parts, [], gone={"3.fa", "20.fa"}, temporary=set())
+    made = rows.plan(parts, [], gone={"3", "20"}, temporary=set())
     assert (made.layout, made.parts, made.gone) == (parts, parts[1:], {"3", "20"})
     assert list(made.loose) == list("012456789")
 
 
 def test_a_temporary_file_gets_a_part_and_keeps_it():
-    made = planner("ab").plan(["a"], ["a", "b"], gone={"a.fa"}, temporary={"a.fa", "b.fa"})
+    made = planner("ab").plan(["a"], ["a", "b"], gone={"a"}, temporary={"a.fa", "b.fa"})
     assert (made.parts, made.loose, made.gone) == (["a", "b"], {}, set())
 
 
-def test_a_folder_is_gone_if_it_only_lost_files():
-    folders = ["same", "thinned", "emptied", "refilled"]
-    for folder in folders:
-        os.mkdir(folder)
-        for name in "ab":
-            Path(folder, name).touch()
-    stamps = {folder: stamps_at(folder) for folder in folders}
-    ledger = {"files": [[folder, folder] for folder in folders], "strays": [["x", "x.fa"]], "stamps": stamps}
-    for path in ("thinned/a", "emptied/a", "emptied/b", "refilled/a"):
-        os.remove(path)
-    Path("refilled/c").touch()
-    assert plan.gone_paths(ledger, stamps_at) == {"thinned", "emptied", "x.fa"}
+@pytest.mark.parametrize(
+    ("removed", "written", "expected"),
+    [
+        ([], {}, False),
+        ([], {"README": "more"}, False),
+        (["a.fa"], {}, True),
+        (["a.fa", "b.fa", "README"], {}, True),
+        (["a.fa", "b.fa"], {"README": "> deleted\nSee the cohort, please.\n"}, True),
+        (["a.fa", "b.fa"], {"no suffix": ">c\nACGT\n"}, False),
+        (["a.fa", "b.fa"], {"cut.zip": "P"}, False),
+    ],
+)
+def test_a_folder_is_spent_if_it_only_lost_files_or_has_no_sample(removed, written, expected):
+    for name in ("a.fa", "b.fa", "README"):
+        Path(name).touch()
+    stamps = stamps_at(".")
+    for name in removed:
+        os.remove(name)
+    for name, text in written.items():
+        Path(name).write_text(text)
+    assert is_spent(".", stamps) == expected
+
+
+def test_a_file_is_gone_only_under_the_name_and_path_that_it_was_stored_with():
+    ledger = {"files": [[name, f"{name}.fa"] for name in "abcd"], "strays": [["x", "x.fa"]], "stamps": {}}
+    files = {"a": "a.fa", "twin": "a.fa", "renamed": "b.fa", "c": "d.fa", "d": "c.fa", "x": "x.fa"}
+    assert plan.gone_names(ledger, files, is_spent) == {"a", "x"}
 
 
 def test_only_the_messages_of_this_run_are_shown():

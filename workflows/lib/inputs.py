@@ -40,6 +40,26 @@ def stamps_at(path: str) -> list[str]:
     return sorted(stamp_of([file]) for file in files_at(path) if os.path.exists(file))
 
 
+def holds_samples(folder: str) -> bool:
+    """Only genomsi can tell. In doubt the folder goes to a job, which says what is wrong with it."""
+    try:
+        from genomsi.errors import InputError
+        from genomsi.fastx.bundles import Walk
+        from genomsi.fastx.skipping import Skipped
+    except ImportError:  # Snakemake is installed apart from genomsi
+        return True
+    try:
+        return any(Walk(folder, Skipped()).files_in(folder, follows_links=False))
+    except InputError:
+        return True
+
+
+def is_spent(path: str, stored_stamps: list[str]) -> bool:
+    """Whether a stored file is missing, or a stored folder has only lost files or has no sample left."""
+    now, then = set(stamps_at(path)), set(stored_stamps)
+    return not now or now < then or (now != then and os.path.isdir(path) and not holds_samples(path))
+
+
 def list_line(name: str, path: str) -> str:
     """For genomsi's --list. Quotes and a leading ./ keep it from reading anything into a path.
 

@@ -32,10 +32,10 @@ def read_ledger(path: Path) -> dict[str, Any]:
         return empty
 
 
-def gone_paths(ledger: dict[str, Any], stamps_at: Callable[[str], list[str]]) -> set[str]:
-    """The stored files that are no longer there, and the stored folders that lost files and have no new ones."""
-    now = {path: set(stamps_at(path)) for _, path in [*ledger["files"], *ledger["strays"]]}
-    return {path for path, stamps in now.items() if not stamps or stamps < set(ledger["stamps"].get(path, ()))}
+def gone_names(ledger: dict[str, Any], files: dict[str, str], is_spent: Callable[[str, list[str]], bool]) -> set[str]:
+    """The files that the cohort stands in for. The name must match too, since a path may be used for another sample."""
+    stored = [(name, path) for name, path in [*ledger["files"], *ledger["strays"]] if files.get(name) == path]
+    return {name for name, path in stored if is_spent(path, ledger["stamps"].get(path, []))}
 
 
 class Planner:
@@ -100,9 +100,10 @@ class Planner:
     def plan(self, merged: list[str], fresh: list[str], gone: set[str], temporary: set[str]) -> Plan:
         """A temporary file needs a part, or Snakemake would make it again for every later merge."""
         can_append = merged and temporary.isdisjoint(self.files_after(merged).values())
-        layout, lost = merged if can_append else fresh, gone - temporary
-        parts = [part for part in layout if lost.isdisjoint(self.files_in(part).values())]
+        files, layout = self._files(range(len(self._rows))), merged if can_append else fresh
+        lost = {name for name in gone if files[name] not in temporary}
+        parts = [part for part in layout if lost.isdisjoint(self.files_in(part))]
         part_of = {name: part for part in parts for name in self.files_in(part)}
-        others = {name: path for name, path in self._files(range(len(self._rows))).items() if name not in part_of}
-        loose = {name: path for name, path in others.items() if path not in gone}
+        others = {name: path for name, path in files.items() if name not in part_of}
+        loose = {name: path for name, path in others.items() if name not in gone}
         return Plan(layout, parts, part_of, loose, others.keys() - loose.keys())

@@ -18,7 +18,7 @@ rule merge:
         reference_stamp=lambda wildcards: stamp_of(map(located, REFERENCE)),
         level=LEVEL,
         embed_reference=["--embed-reference"] if config["embed_reference"] in (True, "true") else [],
-        discard=config.get("discard", []),
+        discard=DISCARDED,
         prefix=lambda wildcards: os.path.dirname(located("file")),
         cohort=lambda wildcards: located(PREVIOUS_COHORT),
         ledger=lambda wildcards: located(LEDGER),

@@ -14,6 +14,7 @@ from snakemake.utils import validate
 include: "../lib/sheet.py"
 include: "../lib/inputs.py"
 include: "../lib/plan.py"
+include: "../lib/upstream.py"
 include: "../lib/guard.py"
 include: "../lib/logs.py"
 include: "../scripts/keeping.py"
@@ -37,7 +38,11 @@ def temporary():
 
 @functools.cache
 def gone():
-    return gone_paths(STORED, lambda path: stamps_at(located(path))) if HAS_COHORT else set()
+    """What a rule can make again is left to that rule. A temporary file is, too, by the part that it always has."""
+    names = gone_names(STORED, FILES, lambda path, stamps: is_spent(located(path), stamps)) if HAS_COHORT else []
+    rules, missing = list(workflow.rules), {path for path in map(FILES.get, names) if not os.path.exists(located(path))}
+    remade = {path for path in missing - temporary() if can_make(located(path), rules)}
+    return {name for name in names if FILES[name] not in remade}
 
 
 @functools.cache
@@ -89,12 +94,19 @@ def reference_option(wildcards, input):
 
 def require_usable_inputs():
     """Snakemake overlooks a missing input while the outputs are there. It would overlook an exception too."""
-    unstored = [(name, path) for name, path in FILES.items() if path not in gone()]
+    unstored = [(name, path) for name, path in FILES.items() if name not in gone()]
     for name, path in [*(("the reference", path) for path in REFERENCE), *unstored]:
         file = located(path)
         if not os.path.exists(file) and not any(each.is_producer(file) for each in workflow.rules):
-            reason = "no rule makes it" if path in REFERENCE else "no rule makes it, nor is it recorded as stored"
-            sys.exit(f"Error: the file of {name}, {path}, does not exist, and {reason}.")
+            message = f"Error: the file of {name}, {path}, does not exist, and no rule makes it."
+            for other, stored_path in [*STORED["files"], *STORED["strays"]]:
+                if HAS_COHORT and name in FILES and stored_path == path and other != name:
+                    message += (
+                        f" The cohort has that path only as {other}. If {name} is a new name for {other}, first"
+                        f" restore the file from {located(PREVIOUS_COHORT)} with `genomsi decompress`."
+                    )
+                    break
+            sys.exit(message)
     if workflow.non_local_exec:
         for path in [os.getcwd(), *map(str, workflow.configfiles), *map(located, [RESULTS, *REFERENCE, *temporary()])]:
             if set(path) & set('$`\\"'):
@@ -132,6 +144,8 @@ def all_written():
     return [KERNELS, *PREPARED_REFERENCE, PREVIOUS_COHORT, LEDGER, SCRATCH, *(RESULTS / name for name in names)]
 
 
+if isinstance(config.get("discard"), int | float):  # 007 has become 7, which may be another sample
+    sys.exit("Error: `discard` was read as a number. Write it as discard=[007], or in quotes in a configuration file.")
 validate(config, "../schemas/config.schema.yaml")
 
 MODIFIER = workflow.modifier
@@ -142,6 +156,7 @@ REFERENCE = [config["reference"]] if "reference" in config else []
 LINKED_REFERENCE = [RESULTS / "index" / Path(path).name for path in REFERENCE]
 PREPARED_REFERENCE = [f"{path}.msx" for path in LINKED_REFERENCE]
 LEVEL = [] if config["level"] == "default" else [f"--{config['level']}"]
+DISCARDED = [config["discard"]] if isinstance(config.get("discard"), str) else config.get("discard", [])
 APPENDED = "@appended"  # stands for the rows that are in no part; no row can have this name
 PREVIOUS_COHORT = RESULTS / "previous/cohort.msi"
 LEDGER = RESULTS / "previous/cohort.json"

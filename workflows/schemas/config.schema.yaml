@@ -30,7 +30,7 @@ properties:
     enum: [samples, records]
   discard:
     description: The samples that may leave the cohort, or lose their old content, though no file has them any more.
-    type: array
+    type: [string, array]
     items:
       type: string
   append:

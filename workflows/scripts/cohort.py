@@ -146,16 +146,12 @@ class Update:
 
     def _stand_ins(self, old: Checksums) -> dict[str, str]:
         """By a gone file's name in the sheet, the line of its restored copy. A folder, tar or zip gets none."""
-        stored = [(name, path) for name, path in [*self.then["strays"], *self.then["files"]] if name in old]
-        path_of, name_at = dict(stored), {path: name for name, path in stored}
-        sources = {}
-        for name, path in ((file["name"], file["path"]) for file in self.files if file["is_gone"]):
-            if path in name_at:
-                sources[name] = name if path_of.get(name) == path else name_at[path]
-            elif old.keys() <= path_of.keys():  # no sample is from a folder, tar or zip
-                sys.exit(f"genomsi: error: {path} is gone, and {self.cohort} does not hold it; bring it back")
-        restored = self._restored(list(dict.fromkeys(sources.values())))
-        return {name: line(restored[source], name if name != source else None) for name, source in sources.items()}
+        gone = {file["name"]: file["path"] for file in self.files if file["is_gone"]}
+        has_bundles = old.keys() - dict([*self.then["strays"], *self.then["files"]]).keys()
+        if not has_bundles and (absent := [path for name, path in gone.items() if name not in old]):
+            sys.exit(f"genomsi: error: {absent[0]} is gone, and {self.cohort} does not hold it; bring it back")
+        restored = self._restored(held := [name for name in gone if name in old])
+        return {name: line(restored[name]) for name in held}
 
     def _build(self, target: Path, stand_ins: dict[str, str]) -> None:
         """From the sheet, in its order. The target is not made if all that the sheet has are gone bundles."""
@@ -183,10 +179,11 @@ class Update:
 
     def _still_on_disk(self, departed: list[list[str]], old: Checksums) -> Checksums:
         """What the files of rows that left the sheet would give now. Only genomsi can tell what a bundle holds."""
+        discarded = old.keys() & self.params.discard
         lines = [
             line(found, name if name in old and os.path.isfile(found) else None)
             for name, path in departed
-            if name not in self.params.discard and os.path.exists(found := os.path.join(self.params.prefix, path))
+            if name not in discarded and os.path.exists(found := os.path.join(self.params.prefix, path))
         ]
         trial, reference = self._unused_path(), self.params.reference
         with contextlib.suppress(subprocess.CalledProcessError):
@@ -210,6 +207,9 @@ class Update:
 
     def _rebuild(self) -> None:
         target, old = self.scratch / "cohort.msi", self._previous_checksums()
+        if unknown := [name for name in self.params.discard if name not in old]:
+            advice = "those of a folder, tar or zip go by their own names, as in summary.tsv"
+            warn(f"`discard` matches no stored sample with {listed(unknown)}; {advice}")
         self._build(target, self._stand_ins(old))
         new = self._checksums(target, self.params.reference) if old and target.exists() else {}
         rows = set(map(tuple, self.now["files"]))
