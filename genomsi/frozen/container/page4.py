@@ -36,6 +36,8 @@ def from_bytes(data: bytes, first: int) -> list[SampleEntry]:
         raise ArchiveError("it uses a codec from a newer genomsi; upgrade to read it")
     samples = page3.read_entries(data[fields.position :], first, _STREAMS)
     blocks = [block for sample in samples for block in sample.blocks]
+    if sum(count for count, _ in runs) > len(blocks):
+        raise ArchiveError("the index has codecs for more blocks than it holds")
     codecs = (Codec(codec) for count, codec in runs for _ in range(count or len(blocks)))
     for block, codec in zip(blocks, codecs, strict=False):
         block.codec = codec
