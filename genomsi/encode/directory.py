@@ -2,11 +2,11 @@
 
 import bisect
 
+from genomsi.encode.settings import Settings
 from genomsi.frozen.container.entries import Kind, Level
 from genomsi.frozen.format3.directory import LAST_FIELD, encode_filters, encode_ranges, key_of
 
-# With fewer, all titles are soon decoded. Ranges take a few bytes a block, and filters a byte a record.
-FEWEST_BLOCKS, FEWEST_RANGED, FEWEST_FILTERED = 8, 1 << 12, 1 << 15
+FEWEST_BLOCKS = 8  # with fewer, all titles are soon decoded
 _MOST_OVERLAP = 3  # blocks that a name's key falls in, on average
 _GLANCED = 8  # names of each block
 
@@ -26,14 +26,14 @@ def may_have_directory(kind: Kind, level: Level) -> bool:
     return kind == Kind.GENOME or (kind == Kind.GENES and level != Level.BEST)
 
 
-def directory_of(titles: list[bytes], level: Level) -> bytes:
+def directory_of(titles: list[bytes], settings: Settings) -> bytes:
     """For the titles of each of a sample's blocks; empty if it needs none."""
     records = sum(own.count(b"\n") for own in titles)
-    if sum(map(bool, titles)) < FEWEST_BLOCKS or records < FEWEST_RANGED:
+    if sum(map(bool, titles)) < FEWEST_BLOCKS or records < settings.fewest_ranged:
         return b""
     names = [[b"".join(title.split(None, 1)[:1]) for title in own.split(b"\n")[:-1]] for own in titles if own]
     glanced = [own[:: len(own) // _GLANCED + 1] for own in names]
     for field in range(LAST_FIELD + 1):
         if _ranges(glanced, field) and (ranges := _ranges(names, field)):
             return encode_ranges(field, ranges)
-    return encode_filters(names) if records >= FEWEST_FILTERED and level != Level.BEST else b""
+    return encode_filters(names) if records >= settings.fewest_filtered and settings.level != Level.BEST else b""

@@ -9,6 +9,8 @@ from genomsi.frozen.format3.genomes.history import MOST_BASES, MOST_BLOCKS
 class Settings(NamedTuple):
     level: Level = Level.DEFAULT
     held_bytes: int = 1 << 20  # of small samples that wait for the page that they share
+    fewest_ranged: int = 1 << 12  # records, for a directory of ranges, which take a few bytes a block
+    fewest_filtered: int = 1 << 15  # for one of filters, which take a byte a record
 
     # A genome's novel bases stay in memory. Beyond the reference's size and this many, in many records, it is reads.
     most_novel_bases: int = 1 << 28
@@ -33,6 +35,7 @@ class Settings(NamedTuple):
     gene_candidates: int = 6  # that each record is aligned to
     series_seconds: float = 3.0  # to decode a whole series, by an estimate
     series_bytes: int = 3 << 27  # of text. Writing or reading a series takes twice as much memory
+    lzma_share: float = 0.95  # of the models' bytes, for LZMA to win: they still have much to learn when a trial ends
 
     # Assembled reads.
     batch_blocks: int = 40  # that are assembled together

@@ -45,7 +45,7 @@ class Encoder:
 
     def _directory(self) -> bytes:
         titles, self._titles = self._titles, []
-        return directory_of(titles, self.writing.settings.level) if titles else b""
+        return directory_of(titles, self.writing.settings) if titles else b""
 
     def _write_latest(self, directory: bytes = b"") -> None:
         if self._latest:

@@ -20,7 +20,6 @@ _LONGEST_MEAN, _LONGEST_MEAN_CONTIG = 5000, 500  # in letters
 # What the codec of genomes takes, roughly, in bytes.
 _A_NOVEL_BASE, _AN_EDIT, _A_SEGMENT, _A_FILE = 0.25, 1.2, 3, 40
 _CLEARLY_SMALLER = 0.9
-_CLEARLY_SMALLER_UNDER_LZMA = 0.95  # the models still have much to learn when a trial ends
 _LARGEST_GENE_AS_REFERENCE, _UNRELATED = 1 << 15, 0.22  # bytes a base, of records that share next to nothing
 _MOST_BYTES_A_BASE_OF_READS = 0.1
 
@@ -77,8 +76,8 @@ def is_smaller_as_genes(head: bytes, files: int, guess: Kind, reference: LoadedR
     return bool(as_genome > _CLEARLY_SMALLER * as_genes)
 
 
-def is_smaller_under_lzma(head: bytes) -> bool:
+def is_smaller_under_lzma(head: bytes, share: float) -> bool:
     from genomsi.encode.genes.encoder import trial  # slow to import
     from genomsi.encode.genes.plain import packed
 
-    return len(packed(head)) < _CLEARLY_SMALLER_UNDER_LZMA * sum(map(len, trial(head).values()))
+    return len(packed(head)) < share * sum(map(len, trial(head).values()))

@@ -250,7 +250,7 @@ class Router:
     ) -> tuple[Codec, Encode]:
         """Under LZMA a block shares nothing with others, so that is only for one that `stands_alone`."""
         if head and self._untried_bytes >= _BYTES_BETWEEN_LZMA_TRIALS:
-            self._is_lzma = gene_sets.is_smaller_under_lzma(head)
+            self._is_lzma = gene_sets.is_smaller_under_lzma(head, self._writing.settings.lzma_share)
             self._untried_bytes = 0 if len(head) == _HEAD_BYTES or not self._is_lzma else self._untried_bytes
         self._untried_bytes += size
         if self._is_lzma and stands_alone:

@@ -20,7 +20,6 @@ Result = TypeVar("Result")
 # Its number in the order of submission, its future, the function, the arguments, and any future that must come first.
 _Task: TypeAlias = tuple[int, Future[Any], Callable[..., Any], tuple[Any, ...], Future[Any] | None]
 
-_IDLE_SECONDS = 5.0  # after which a thread ends, so that an archive that is never closed keeps none
 _PATIENCE_AT_FORK_SECONDS = 2.0
 _CLOSED = "the archive has been closed; finish reading from it first"
 _FORKED = "this process was forked while the archive was being read; open it again in the child"
@@ -90,6 +89,7 @@ class Workers:
         if self.threads < 1:
             raise InputError(f"the number of threads must be at least 1, not {threads}")
         self.window = 2 * self.threads + 1 if self.threads > 1 else 1  # blocks under way that keep every thread busy
+        self.idle_seconds = 5.0  # after which a thread ends, so that an archive that is never closed keeps none
         self._is_serial, self._lock, self._numbers = self.threads == 1, threading.Lock(), itertools.count()
         self._ready: list[_Task] = []  # a heap; while it holds a task, some thread is in `_run_ready`
         self._under_way: dict[int, Future[Any]] = {}  # by thread
@@ -157,7 +157,7 @@ class Workers:
         alarm = threading.Lock()
         alarm.acquire()
         while self._run_ready(alarm):
-            if not alarm.acquire(timeout=_IDLE_SECONDS):
+            if not alarm.acquire(timeout=self.idle_seconds):
                 with self._lock:
                     if not alarm.acquire(blocking=False):  # nor was it roused just now
                         self._sleepers.remove(alarm)
