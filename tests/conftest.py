@@ -7,8 +7,10 @@ from hypothesis import HealthCheck, settings
 
 import genomsi
 from genomsi import limits
+from genomsi.api.store import settings_for
 from genomsi.archive.writer import ArchiveWriter
 from genomsi.cli.main import run
+from tests.forge import in_format
 from tests.synthetic import REFERENCE, fasta
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -20,6 +22,7 @@ class Lab:
 
     def __init__(self, folder):
         self.folder, self._numbers = folder, itertools.count()
+        self.tuning = {}  # fields of the encoders' `Settings`, for whichever level
         self.reference = self.write("reference.fa", fasta(REFERENCE))
 
     def write(self, name, content):
@@ -28,12 +31,15 @@ class Lab:
         path.write_bytes(content)
         return path
 
-    def compress(self, samples, **options):
+    def level(self, name="default"):
+        return settings_for(name)._replace(**self.tuning) if self.tuning else name
+
+    def compress(self, samples, level="default", **options):
         """Samples are a dict of file name to content, or one content."""
         samples = samples if isinstance(samples, dict) else {"sample.fa": samples}
         archive = self.folder / f"archive{next(self._numbers)}.msi"
         paths = [self.write(name, content) for name, content in samples.items()]
-        genomsi.compress(paths, archive, **{"reference": self.reference, **options})
+        genomsi.compress(paths, archive, level=self.level(level), **{"reference": self.reference, **options})
         return archive
 
     def compress_in_format(self, version, samples):
@@ -41,8 +47,12 @@ class Lab:
         archive = self.folder / f"archive{next(self._numbers)}.msi"
         with open(archive, "w+b") as file:
             ArchiveWriter.create(file, genomsi.Reference(self.reference)._loaded.identity, version).flush()
-        genomsi.append([self.write(name, text) for name, text in samples.items()], archive, reference=self.reference)
+        self.append(samples, archive)
         return archive
+
+    def append(self, samples, archive):
+        paths = [self.write(name, text) for name, text in samples.items()]
+        return genomsi.append(paths, archive, reference=self.reference, level=self.level())
 
     def restore(self, archive, **options):
         folder = self.folder / f"restored{next(self._numbers)}"
@@ -75,10 +85,11 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 8192)
 
 
-@pytest.fixture
-def format_2(monkeypatch):
-    """New archives get format 2."""
-    monkeypatch.setattr("genomsi.archive.writer.VERSION", 2)
+@pytest.fixture(params=[3, 4], ids="format {}".format)
+def from_format_3(request):
+    """New archives get each format that has all the codecs."""
+    with in_format(request.param):
+        yield request.param
 
 
 @pytest.fixture

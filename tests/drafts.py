@@ -1,25 +1,12 @@
 """Seeded collections of small draft assemblies, which are stored as copies from one another."""
 
-import contextlib
 import itertools
 import random
-from unittest import mock
 
 from tests.synthetic import CHROMOSOME, bases, fasta, mutated, reverse_complement, soft_masked
 
-AS_IF_BACTERIAL = {
-    "genomsi.encode.copies.trial._SMALLEST_REFERENCE": 0,
-    "genomsi.encode.copies.trial._FEWEST_GENOMES": 2,
-}
-
-
-@contextlib.contextmanager
-def as_if_bacterial():
-    """Let a few genomes of a small reference count as a large collection."""
-    with contextlib.ExitStack() as stack:
-        for name, value in AS_IF_BACTERIAL.items():
-            stack.enter_context(mock.patch(name, value))
-        yield
+# Settings under which a few genomes of a small reference count as a large collection.
+AS_IF_BACTERIAL = {"copied_references": range(1 << 25), "fewest_copied": 2}
 
 
 def assembled(genome, seed, breaks=(7_000, 19_000, 19_500, 33_000, 48_000)):

@@ -21,10 +21,10 @@ from unittest import mock
 
 import genomsi
 from genomsi.encode.reference import encode_reference
-from genomsi.frozen.container.entries import Kind
+from genomsi.frozen.container.entries import Codec, Kind
 from genomsi.frozen.container.versions import CONTAINERS
 from genomsi.runtime.workers import Workers
-from tests.forge import Forgery
+from tests.forge import Forgery, in_format
 from tests.golden_inputs import GOLDEN, small_blocks
 from tests.golden_inputs_genes3 import inputs_of_genes, write_genes
 from tests.synthetic import fasta, two_bit
@@ -40,6 +40,7 @@ _STEPS = (-100, -1, 1, 64, 10**4, 2**24, 2**40)
 _WRITERS = [
     *(f"genomsi.frozen.container.page2.{name}" for name in ("varint", "string")),
     *(f"genomsi.frozen.container.page3.{name}" for name in ("varint", "string")),
+    *(f"genomsi.frozen.container.{module}.varint" for module in ("page4", "header")),
     *(f"genomsi.archive.writer.{name}" for name in ("framed", "string")),
     *(f"genomsi.frozen.container.contents.{name}" for name in ("varint", "framed")),
     *(f"genomsi.encode.reference.{name}" for name in ("varint", "string", "sealed", "zlib.compress")),
@@ -93,12 +94,15 @@ class Fuzzer:
         references = {home: genomsi.Reference(home / "reference.fa.gz") for home in homes}
         archives = [(archive, references[home]) for home in homes for archive in sorted(home.glob("*.msi"))]
         self.forgeries = [(Forgery(archive), reference) for archive, reference in archives]
+        self.forgeries += [(each.as_format_4(), its) for each, its in self.forgeries if each.version == 3]
         self.texts = sorted({item for path, its in archives for item in self._restore(path, reference=its).items()})
         self.residues = _residues(gzip.decompress((GOLDEN / "v1/reference.fa.gz").read_bytes()))
         self.collections = [Forgery(GOLDEN / name) for name in _COLLECTIONS]
         shared = folder / "shared.msi"  # against the same reference as the others
-        write_genes(inputs_of_genes()["shared"], folder, shared, reference=self.reference)
+        with in_format(3):
+            write_genes(inputs_of_genes()["shared"], folder, shared, reference=self.reference)
         self.collections.append(Forgery(shared))
+        self.collections += [each.as_format_4() for each in self.collections]
         # No digest covers a sample's name or encoding, so a forged page may change those.
         plain = [text for _, text in self.texts] + ["\ufeff>\u00e9\nACGT\n".encode()]
         recoded = (text.decode(errors="replace").encode(each) for text in plain for each in _UTF_16)
@@ -150,7 +154,11 @@ class Fuzzer:
         sample, what = forgery.samples[number], rng.random()
         block = rng.randrange(len(sample.blocks))
         streams = forgery.streams[number][block]
-        if what < 0.75:
+        if forgery.version >= 4 and rng.random() < 0.25:
+            codec = rng.choice((rng.randrange(32), rng.randrange(max(Codec) + 1), sample.blocks[block].codec ^ 1))
+            for each in rng.choice(([block], range(len(sample.blocks)))):
+                forgery.change_block(number, each, codec=codec)
+        elif what < 0.75:
             stream = rng.choice(
                 [stream for stream, data in streams.items() if data or rng.random() < 0.2] or [*streams]
             )
@@ -185,19 +193,17 @@ class Fuzzer:
         return True
 
     def _forge_container(self, rng):
-        forgery, writer = rng.choice(self.collections), rng.choice(_WRITERS)
+        writer, held_bytes = rng.choice(_WRITERS), rng.choice((60, 1 << 20))
+        forgery = rng.choice([each for each in self.collections if each.version >= 4 or "page4" not in writer])
         layout = CONTAINERS[forgery.version]._replace(
             page_samples=1 if "contents" in writer else rng.choice((1, 3, 256))
         )
 
         def written():
             embedded = encode_reference(self.reference._loaded, Workers(1))
-            return forgery.write(self.folder / "forged.msi", embedded)
+            return forgery.write(self.folder / "forged.msi", embedded, held_bytes)
 
-        with (
-            mock.patch.dict(CONTAINERS, {forgery.version: layout}),
-            mock.patch("genomsi.archive.writer._MOST_HELD_BYTES", rng.choice((60, 1 << 20))),
-        ):
+        with mock.patch.dict(CONTAINERS, {forgery.version: layout}):
             return with_a_call_spoiled(writer, written, rng), rng.choice(forgery.samples).name
 
     def container(self, rng):

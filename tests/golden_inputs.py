@@ -211,7 +211,7 @@ def extracted(reference):
     return fasta({title.decode(): lines.replace(b"\n", b"") for title, _, lines in records if lines})
 
 
-def write(folder, reference, archives):
+def write(folder, reference, archives, level="default"):
     folder.mkdir(parents=True)
     (folder / "reference.fa.gz").write_bytes(gzip.compress(reference, mtime=0))
     digests = {}
@@ -224,7 +224,8 @@ def write(folder, reference, archives):
                     Path(scratch, file_name).write_bytes(text)
                 store = genomsi.append if samples else partial(genomsi.compress, embed_reference=name == "standalone")
                 kind = "genome" if name in ("alignments", "ambiguous") else None  # which would be taken for genes
-                store([Path(scratch, each) for each in batch], archive, reference=folder / "reference.fa.gz", kind=kind)
+                paths = [Path(scratch, each) for each in batch]
+                store(paths, archive, reference=folder / "reference.fa.gz", kind=kind, level=level)
                 samples |= batch
         digests[f"{name}.msi"] = {file_name: hashlib.sha256(text).hexdigest() for file_name, text in samples.items()}
     (folder / "sha256.json").write_text(json.dumps(digests, indent=1) + "\n")

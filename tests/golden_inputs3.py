@@ -7,10 +7,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from genomsi.encode.settings import DEFAULT
+from tests.forge import in_format
 from tests.golden_inputs import inputs, real_bases, write
 from tests.golden_inputs_copies3 import inputs_of_copies
 from tests.golden_inputs_genes3 import inputs_of_genes, write_genes
-from tests.golden_inputs_reads3 import inputs_of_reads_3, small_batches
+from tests.golden_inputs_reads3 import SMALL_BATCHES, inputs_of_reads_3
 from tests.second_decoder.reference import read_records
 from tests.synthetic import fasta
 
@@ -28,13 +30,13 @@ def write_recipes(folder, reference, recipes):
 
 def main(folder):
     reference, archives = inputs()
-    with small_batches():
-        reads = inputs_of_reads_3(read_records(reference)[0].upper())
-        write(folder / "v3-reads", reference, reads)
+    reads = inputs_of_reads_3(read_records(reference)[0].upper())
+    write(folder / "v3-reads", reference, reads, DEFAULT._replace(**SMALL_BATCHES))
     write(folder / "v3-scripts", reference, {name: archives[name] for name in ("genomes", "whole")})
     write_recipes(folder / "v3-copies", *inputs_of_copies())
     write_recipes(folder / "v3-genes", fasta(real_bases("COL.fa", 0, 1_000)), inputs_of_genes())
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    with in_format(3):
+        main(Path(sys.argv[1]))

@@ -2,15 +2,15 @@
 
 import random
 
-from genomsi.encode.copies.encoder import _SETTINGS
+from genomsi.encode.settings import BEST, DEFAULT, FAST
 from tests.drafts import AS_IF_BACTERIAL, assembled
 from tests.golden_inputs import real_bases
-from tests.golden_inputs_genes3 import Recipe, family, proteins
+from tests.golden_inputs_genes3 import EARLY_DIRECTORY, Recipe, family, proteins
 from tests.synthetic import bases, fasta, fastq, mutated, read_pairs, reverse_complement, soft_masked
 
 _ISLANDS = bases(200, seed=100), bases(200, seed=101)
 # Many small genomes would otherwise be stored as genes.
-_PATCHES = *AS_IF_BACTERIAL.items(), ("genomsi.pipeline.routing.SMALL_BYTES", 500)
+_TUNING = AS_IF_BACTERIAL | {"small_file_bytes": 500}
 
 
 def _recombinants(ancestor, count, seed):
@@ -96,20 +96,15 @@ def inputs_of_copies():
     """The reference, and for each archive how to make it with `write_genes`."""
     genome = real_bases("COL.fa", 0, 16_000)
     reference = fasta({"genome": genome, "gap": b"N" * 2**17})  # only a long way is worth a jump
-    few = {level: settings._replace(most_blocks=8) for level, settings in _SETTINGS.items()}
-    cut_back = (
-        *_PATCHES,
-        ("genomsi.encode.copies.encoder._SETTINGS", few),
-        *((f"genomsi.encode.directory.{name}", 1) for name in ("FEWEST_RANGED", "FEWEST_FILTERED")),
-    )
+    cut_back = FAST._replace(history_blocks=8, **_TUNING, **EARLY_DIRECTORY)
     # A lone genome is an edit script, from whose slot the later ones copy.
     script = {"script.fa": fasta(genome[:1_000] + _ISLANDS[0] + genome[1_000:5_000])}
     batches = [script, _recombinants(genome[:5_000], 8, seed=1) | _rearranged(genome), _odd(genome)]
     batches.append(_overlaid(genome[7_000:9_000], 7) | _overlaid(genome[10_000:12_000], 8) | _long_runs(genome))
     listed = {"listed.fa": fasta({f"contig{n:02}": genome[50 * n :][:900] for n in range(40)})}  # has a directory
     return reference, {
-        "copies": Recipe(batches, level="best", patches=_PATCHES),
-        "long-history": Recipe([_recombinants(genome[:900], 83, seed=2)], patches=_PATCHES),
-        "cut-back": Recipe([_recombinants(genome[:3_000], 8, seed=3) | listed], 2_000, "fast", cut_back),
-        "interleaved": Recipe(_interleaved(genome), patches=_PATCHES),
+        "copies": Recipe(batches, settings=BEST._replace(**_TUNING)),
+        "long-history": Recipe([_recombinants(genome[:900], 83, seed=2)], settings=DEFAULT._replace(**_TUNING)),
+        "cut-back": Recipe([_recombinants(genome[:3_000], 8, seed=3) | listed], 2_000, cut_back),
+        "interleaved": Recipe(_interleaved(genome), settings=DEFAULT._replace(**_TUNING)),
     }

@@ -1,24 +1,23 @@
 """Small inputs that reach every stream and branch of format 3's genes, shared blocks and directories."""
 
-import contextlib
 import random
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import genomsi
 from genomsi import limits
-from genomsi.encode.genes.encoder import _EFFORTS
+from genomsi.encode.settings import DEFAULT, FAST, Settings
+from tests.golden_inputs import small_blocks
 from tests.synthetic import bases, fasta, mutated, soft_masked
 
 AMINO_ACIDS = b"ACDEFGHIKLMNPQRSTVWY"
+EARLY_DIRECTORY = {"fewest_ranged": 1, "fewest_filtered": 1}  # settings under which few records get one
 
 
 class Recipe(NamedTuple):
     batches: list[dict[str, bytes]]  # the first is compressed, and each later one appended
     block_bytes: int = limits.BLOCK_BYTES
-    level: str = "default"
-    patches: tuple[tuple[str, object], ...] = ()
+    settings: Settings = DEFAULT
 
 
 def family(count, seed, length=400, rate=0.02):
@@ -106,17 +105,15 @@ def _small_files():
 
 
 def _directory(titles):
-    patches = [(f"genomsi.encode.directory.{name}", 1) for name in ("FEWEST_RANGED", "FEWEST_FILTERED")]
     genes = family(len(titles), seed=3, length=150)
-    return Recipe([{"many.fa": fasta(dict(zip(titles, genes, strict=True)))}], 1_000, "fast", tuple(patches))
+    return Recipe([{"many.fa": fasta(dict(zip(titles, genes, strict=True)))}], 1_000, FAST._replace(**EARLY_DIRECTORY))
 
 
 def inputs_of_genes():
     """For each archive, how to make it. None is given a reference."""
     genes, shuffled = family(60, seed=4), random.Random(5).sample(range(1000, 1100), 100)
     ragged = b"".join(fasta({f"r{n}": gene}, 50 + n % 4) + b";remark\n" * (n % 2) for n, gene in enumerate(genes[:20]))
-    short_series = {level: effort._replace(text_bytes=9_000) for level, effort in _EFFORTS.items()}
-    as_plain, never_plain = ((("genomsi.encode.genes.encoder._CLEARLY_SMALLER", share),) for share in (100, 0))
+    as_plain, never_plain = (DEFAULT._replace(lzma_share=share) for share in (100, 0))
     return {
         "genes": Recipe(
             [
@@ -124,17 +121,13 @@ def inputs_of_genes():
                 {"ragged.fa": ragged, "crlf.fa": fasta(titled(genes[20:40]), 1000).replace(b"\n", b"\r\n")},
             ],
             4_000,
-            patches=(("genomsi.pipeline.routing.SMALL_BYTES", 0),),
+            DEFAULT._replace(small_file_bytes=0),
         ),
-        "saturated": Recipe([{"motifs.fa": _saturating()}], patches=never_plain),
-        "edges": Recipe([_edges()], patches=(*never_plain, ("genomsi.pipeline.routing.SMALL_BYTES", 0))),
-        "series": Recipe(
-            [{"genes.fa": fasta(titled(genes))}],
-            3_000,
-            patches=(("genomsi.encode.genes.encoder._EFFORTS", short_series),),
-        ),
+        "saturated": Recipe([{"motifs.fa": _saturating()}], settings=never_plain),
+        "edges": Recipe([_edges()], settings=never_plain._replace(small_file_bytes=0)),
+        "series": Recipe([{"genes.fa": fasta(titled(genes))}], 3_000, DEFAULT._replace(series_bytes=9_000)),
         "shared": Recipe(_small_files(), 22_000),
-        "plain": Recipe([{"genes.fa": ragged}, _small_files()[1]], patches=as_plain),
+        "plain": Recipe([{"genes.fa": ragged}, _small_files()[1]], settings=as_plain),
         "by-name": _directory([f"{chr(65 + n // 26)}{chr(97 + n % 26)}{'_' * (n % 40)} x" for n in range(100)]),
         "by-number": _directory([f"site{n * 7 % 10}/{900 + 3 * n} x" for n in range(100)]),
         "by-filter": _directory([f"id{n} x" for n in shuffled]),
@@ -144,13 +137,11 @@ def inputs_of_genes():
 def write_genes(recipe, folder, archive, **options):
     """Make the archive from files in this folder, and return their contents by name."""
     samples = {}
-    with contextlib.ExitStack() as stack:
-        for name, value in (("genomsi.limits.BLOCK_BYTES", recipe.block_bytes), *recipe.patches):
-            stack.enter_context(mock.patch(name, value))
+    with small_blocks(recipe.block_bytes):
         for batch in recipe.batches:
             for name, text in batch.items():
                 Path(folder, name).write_bytes(text)
             store = genomsi.append if samples else genomsi.compress
-            store([Path(folder, name) for name in batch], archive, level=recipe.level, **options)
+            store([Path(folder, name) for name in batch], archive, level=recipe.settings, **options)
             samples |= batch
     return samples

@@ -1,11 +1,7 @@
 """Small inputs that reach each stream and branch of format 3's decoder of reads."""
 
-import contextlib
 import random
-from unittest import mock
 
-from genomsi.encode.reads.strategy import EFFORTS
-from genomsi.frozen.container.entries import Level
 from tests.synthetic import bases, fasta, fastq, mutated, reverse_complement
 from tests.synthetic_reads import (
     amplicons,
@@ -17,12 +13,7 @@ from tests.synthetic_reads import (
     with_graded_qualities,
 )
 
-
-@contextlib.contextmanager
-def small_batches(blocks=2):
-    """Several extensions of a consensus from a small file."""
-    with mock.patch.dict(EFFORTS, {level: EFFORTS[level]._replace(batch_blocks=blocks) for level in Level}):
-        yield
+SMALL_BATCHES = {"batch_blocks": 2}  # settings that give several extensions of a consensus from a small file
 
 
 def _files(**samples):
@@ -117,7 +108,7 @@ def _mixed(genome):
 def inputs_of_reads_3(genome):
     """Archives for a reference that holds `genome`, of at least 8,000 bases in upper case.
 
-    Each is a block size and its samples, or a list of those to append item by item. Write them within `small_batches`.
+    Each is a block size and its samples, or a list of those to append item by item. Write them with `SMALL_BATCHES`.
     """
     first, second = pairs(converted(fragments(genome[:3_000], 60, seed=3), seed=3), seed=3)
     return {

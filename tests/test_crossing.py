@@ -8,7 +8,8 @@ import pytest
 import genomsi
 from genomsi import biopython
 from tests.conftest import Lab
-from tests.forge import merge_as_first_released
+from tests.forge import Forgery, in_format, merge_as_first_released
+from tests.golden_inputs import small_blocks
 from tests.synthetic import bases, fasta, fastq, mutated, read_pairs, reverse_complement
 from tests.synthetic_reads import miscalled
 
@@ -51,6 +52,7 @@ SETS = {
     "aligned": {"long.fq": long_reads()},
     "empty": {"nothing.fa": b""},
 }
+LEVELS = "fast", "default", "best"
 ORDERS = {
     "genomes first": "script copies genes proteins shared assembled aligned empty",
     "reads after genes": "proteins assembled shared aligned genes empty copies script",
@@ -91,10 +93,12 @@ def project(request, tmp_path_factory):
 
 
 def test_each_set_takes_the_codec_that_it_stands_for(project):
-    streams = {sample.file_name: sample.streams for sample in genomsi.info(project.archive).samples}
-    assert "relatives" in streams["R1.fq"] and "relatives" not in streams["long.fq"]
-    assert "copies" in streams.get("d23.fa", {"copies": 0})
-    assert all("novel" not in streams[name] for name in ("16S.fa", "all.faa", "few1.faa"))
+    codecs = {sample.name: sample.codecs for sample in genomsi.info(project.archive).samples}
+    assert (codecs["R1"], codecs["long"], codecs["nothing"]) == (("assembled reads",), ("aligned reads",), ())
+    assert codecs["16S"] == codecs["all"] == codecs["few1"] == ("genes",)
+    assert codecs.get("d23") == (("copies",) if "d23.fa" in project.samples else None)
+    is_after_copies = "d23" in list(codecs)[: list(codecs).index("whole")]
+    assert codecs["whole"] == ("copies" if is_after_copies else "edit scripts",)
 
 
 def test_whatever_reads_an_archive_gives_the_originals(project):
@@ -126,7 +130,7 @@ def test_merging_the_sets(project):
     project.require_as_fresh(merged)
 
 
-@pytest.mark.parametrize("level", ["fast", "default", "best"])
+@pytest.mark.parametrize("level", LEVELS)
 def test_merging_one_archive_at_a_level(project, level):
     genomsi.merge([project.archive], merged := project.lab.folder / "merged.msi", force=True, level=level)
     project.require_as_fresh(merged, project.samples, level=level)
@@ -171,3 +175,29 @@ def test_drafts_that_an_earlier_merge_left_unaligned_have_their_variants(tmp_pat
     assert project.vcf(unaligned, ["d23.fa"]).count("\t1\n") == SUBSTITUTIONS
     genomsi.merge([unaligned], merged := tmp_path / "merged.msi")
     project.require_as_fresh(merged)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_removing_keeps_the_level_that_the_archive_was_begun_at(tmp_path, level):
+    project = Project(tmp_path, ["assembled", "proteins"])
+    fresh = {each: project.lab.compress(project.samples, level=each).read_bytes() for each in LEVELS}
+    assert len(set(fresh.values())) == len(LEVELS)
+    archive = project.lab.compress(project.samples, level=level)
+    project.lab.append(SETS["aligned"], archive)
+    genomsi.rename(archive, "long", "other")
+    genomsi.remove(archive, "other")
+    assert archive.read_bytes() == fresh[level]
+
+
+@pytest.mark.parametrize(("version", "begun_at"), [*((4, level) for level in LEVELS), (3, "default"), (2, "default")])
+def test_merging_takes_reads_over_unless_another_level_is_wanted(tmp_path, version, begun_at):
+    """The default level undoes no `--best`, and format 2 could not assemble."""
+    project = Project(tmp_path, ["assembled"])
+    with in_format(version), small_blocks(40_000):  # which tell reads that were taken over from those coded again
+        archive = project.lab.compress(project.samples, level=begun_at)
+    for level in LEVELS:
+        genomsi.merge([archive], merged := tmp_path / f"{level}.msi", level=level)
+        is_kept = version >= 3 and (level == begun_at or (begun_at, level) == ("best", "default"))
+        kept, again = (Forgery(each).streams for each in (archive, project.lab.compress(project.samples, level=level)))
+        assert kept != again and Forgery(merged).streams == (kept if is_kept else again)
+        assert project.lab.restore(merged) == project.samples

@@ -8,7 +8,7 @@ import pysam
 import pytest
 
 import genomsi
-from genomsi.frozen.format2.genomes.decoder import GenomeDecoder
+from genomsi.frozen.format2.genomes.decoder import ScriptDecoder
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs, soft_masked
 
 RECORDS = {
@@ -123,13 +123,13 @@ def test_samples_are_chosen_and_read_from_many_threads(lab, small_blocks):
 
 
 def test_a_fetch_decodes_only_the_blocks_it_needs(lab, archive, monkeypatch):
-    decoded, decode = [], GenomeDecoder.decode
+    decoded, decode = [], ScriptDecoder.decode
 
     def noting(codec, key, inherited):
         decoded.append(key.block)
         return decode(codec, key, inherited)
 
-    monkeypatch.setattr(GenomeDecoder, "decode", noting)
+    monkeypatch.setattr(ScriptDecoder, "decode", noting)
     with genomsi.open(archive, reference=lab.reference) as opened:
         for start in (42_000, 42_500, 26_000):
             opened.fetch("a", start, start + 100)
@@ -165,7 +165,7 @@ def test_an_interrupted_fetch_can_be_made_again(lab, archive, monkeypatch):
 
     with genomsi.open(archive, reference=lab.reference) as opened:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(GenomeDecoder, "decode", interrupt)
+            patch.setattr(ScriptDecoder, "decode", interrupt)
             opened.fetch("a", 0, 10)
         assert opened.fetch("a", 50_000, 50_010).encode() == RECORDS["a first"][50_000:50_010]
 

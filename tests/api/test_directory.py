@@ -7,6 +7,7 @@ import pytest
 
 import genomsi
 from genomsi.pipeline.decoder import OutlineDecoder
+from tests.golden_inputs_genes3 import EARLY_DIRECTORY
 from tests.synthetic import CHROMOSOME, fasta, mutated
 
 COUNT = 120
@@ -19,9 +20,8 @@ NAMES = {
 
 @pytest.mark.parametrize("kind", [None, "genome"])
 @pytest.mark.parametrize("order", NAMES)
-def test_a_record_is_found_from_the_titles_of_a_few_blocks(lab, small_blocks, monkeypatch, order, kind):
-    for name in ("FEWEST_RANGED", "FEWEST_FILTERED"):
-        monkeypatch.setattr(f"genomsi.encode.directory.{name}", 1)
+def test_a_record_is_found_from_the_titles_of_a_few_blocks(lab, small_blocks, order, kind):
+    lab.tuning |= EARLY_DIRECTORY
     names = NAMES[order]
     records = {f"{name} first": mutated(CHROMOSOME[:1500], n, 0.03) for n, name in enumerate(names)}
     records |= {f"{names[100]} second": CHROMOSOME[:700], "last": CHROMOSOME[:20_000]}

@@ -10,7 +10,6 @@ import pytest
 
 import genomsi
 from genomsi.archive.opening import open_archive
-from genomsi.fastx import pipes
 from genomsi.frozen.container.entries import Kind
 from tests.fastx.test_bundles import FORMS
 from tests.synthetic import CHROMOSOME, PLASMID, fasta, fastq, mutated, read_pairs
@@ -139,8 +138,7 @@ def test_the_advice_on_clashing_names_leads_to_an_end(lab, cli, form):
 
 
 @pytest.mark.parametrize("opening_order", [1, -1])
-def test_one_writer_may_feed_two_named_pipes_by_turns(lab, monkeypatch, caplog, opening_order):
-    monkeypatch.setattr(pipes, "_PATIENCE_SECONDS", 0.01)
+def test_one_writer_may_feed_two_named_pipes_by_turns(lab, caplog, opening_order):
     caplog.set_level(logging.INFO, "genomsi")
     paths, mates = [lab.folder / "R1.fq", lab.folder / "R2.fq"], read_pairs(CHROMOSOME, 800, seed=1)
 

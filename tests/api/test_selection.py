@@ -38,7 +38,7 @@ def restored(lab, archive, name="out", **options):
     return (lab.folder / name).read_bytes()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_records_are_the_original_s_bytes(lab, small_blocks, version):
     archive = lab.compress_in_format(version, {name: b"".join(records) for name, records in RECORDS.items()})
     for name, records in RECORDS.items():

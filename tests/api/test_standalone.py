@@ -10,6 +10,7 @@ from genomsi.archive.opening import open_archive
 from genomsi.encode.reference import encode_reference
 from genomsi.frozen.container.checksum import sealed
 from genomsi.frozen.format2 import reference as embedding
+from genomsi.reference import embedded as loading
 from genomsi.runtime.workers import Workers
 from tests.forge import Forgery
 from tests.fuzz import mangled
@@ -23,7 +24,8 @@ SAMPLES = {"a.fa": fasta(mutated(MASKED[:9_000], seed=1)), "r.fq": fastq(read_pa
 
 @pytest.fixture
 def standalone(lab, monkeypatch):
-    monkeypatch.setattr(embedding, "CHUNK_BASES", 1 << 14)
+    for module in (embedding, loading):
+        monkeypatch.setattr(module, "CHUNK_BASES", 1 << 14)
     lab.write("reference.fa", REFERENCE)
     archive = lab.compress(SAMPLES, embed_reference=True)
     lab.reference.unlink()
@@ -48,8 +50,8 @@ def test_every_command_works_without_the_reference(lab, cli, standalone):
 
 
 def test_a_fetch_decodes_only_the_chunks_it_needs(standalone, monkeypatch):
-    decoded, decode = [], embedding._decode_chunk
-    monkeypatch.setattr(embedding, "_decode_chunk", lambda *given: decoded.append(given) or decode(*given))
+    decoded, decode = [], loading.decode_chunk
+    monkeypatch.setattr(loading, "decode_chunk", lambda *given: decoded.append(given) or decode(*given))
     with genomsi.open(standalone, sample="a") as opened:
         assert opened.fetch("chr").encode() == mutated(MASKED[:9_000], seed=1)
     assert len(decoded) == 1
@@ -75,7 +77,7 @@ def test_damage_to_it_is_named_and_survived(lab, standalone):
 def test_a_forged_one_gives_the_right_bytes_or_an_error(lab, standalone):
     data, rng, outcomes = standalone.read_bytes(), random.Random(1), set()
     with open_archive(standalone) as reader:
-        offsets = embedding.EmbeddedReference(reader, None)._offsets
+        offsets = loading.EmbeddedReference(reader, None)._offsets
     for _ in range(80):
         start, stop = offsets[rng.randrange(len(offsets) - 1) :][:2]
         section = mangled(data[start : stop - 4], rng)[: stop - 4 - start].ljust(stop - 4 - start, b"\0")
@@ -169,7 +171,7 @@ def test_append_warns_when_an_archive_comes_to_need_two_maskings(lab):
     assert lab.restore(archive, reference=other, samples="b") == {"b.fa": second}
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_removing_leaves_what_never_having_had_it_would(lab, version):
     island, (first, second) = bases(2_000, seed=8), read_pairs(CHROMOSOME, 30, seed=2)
     gone = {"gone.fa": fasta({"patient": CHROMOSOME + island + bases(900, seed=9)}), "R1.fq": fastq(first)}

@@ -21,7 +21,7 @@ SAMPLES = {"a.fa": fasta({"x": SHARED, "y": PLASMID[:500]}), "b.fa": fasta({"z":
 pytestmark = pytest.mark.filterwarnings("ignore:.*is damaged")
 
 
-@pytest.fixture(params=[1, 2, 3], ids="format {}".format)
+@pytest.fixture(params=[1, 2, 3, 4], ids="format {}".format)
 def compress(lab, request):
     return functools.partial(lab.compress_in_format, request.param)
 
@@ -77,22 +77,22 @@ def test_every_truncation_is_noticed_and_spares_earlier_samples(lab, small):
 
 
 @pytest.fixture
-def paged(lab, monkeypatch):
+def paged(lab, monkeypatch, from_format_3):
     """An archive of many pages, and so with a table of contents; and its samples."""
-    monkeypatch.setitem(CONTAINERS, VERSION, CONTAINERS[VERSION]._replace(page_samples=3))
+    monkeypatch.setitem(CONTAINERS, from_format_3, CONTAINERS[from_format_3]._replace(page_samples=3))
     samples = {f"s{n}.fa": fasta(mutated(SHARED, seed=n, rate=0.001)) for n in range(32)}
     lab.reference = genomsi.Reference(lab.reference)
     return lab.compress(samples), samples
 
 
-def test_one_sample_of_many_is_found_without_reading_every_page(lab, paged, monkeypatch):
-    (archive, samples), pages = paged, []
+def test_one_sample_of_many_is_found_without_reading_every_page(lab, paged, monkeypatch, from_format_3):
+    (archive, samples), pages, container = paged, [], CONTAINERS[from_format_3]
 
     def noting(data, first):
         pages.append(first)
-        return page2.from_bytes(data, first)
+        return container.page_from_bytes(data, first)
 
-    monkeypatch.setitem(CONTAINERS, VERSION, CONTAINERS[VERSION]._replace(page_from_bytes=noting))
+    monkeypatch.setitem(CONTAINERS, from_format_3, container._replace(page_from_bytes=noting))
     assert lab.restore(archive, samples="s4") == {"s4.fa": samples["s4.fa"]}
     assert sorted(pages) == [0, 3]
 
@@ -125,10 +125,10 @@ def test_a_collection_survives_damage_at_every_kind_of_boundary(lab, paged):
 
 
 @pytest.fixture(params=[5, 16], ids=["few pages", "table of contents"])
-def mixed(lab, monkeypatch, request):
+def mixed(lab, monkeypatch, request, from_format_3):
     """A collection with its reference embedded, where s2 is large and leads its page. Reads depend on nothing."""
-    monkeypatch.setitem(CONTAINERS, VERSION, CONTAINERS[VERSION]._replace(page_samples=2))
-    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", 1_000)
+    monkeypatch.setitem(CONTAINERS, from_format_3, CONTAINERS[from_format_3]._replace(page_samples=2))
+    lab.tuning["held_bytes"] = 1_000
     monkeypatch.setattr("genomsi.limits.BLOCK_BYTES", 4_096)
     reads = [[(b"s%d" % n, CHROMOSOME[100 * n :][:100], b"F" * 100)] for n in range(request.param)]
     samples = {f"s{n}.fq": fastq(each) for n, each in enumerate(reads)}

@@ -9,6 +9,7 @@ import sys
 import threading
 import traceback
 import zipfile
+from unittest import mock
 
 import pytest
 
@@ -64,7 +65,7 @@ def server(lab, monkeypatch):
     pytest.importorskip("aiohttp")
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setenv("NETRC", str(lab.write("netrc", b"")))
-    monkeypatch.setattr(remote, "_PAUSES_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(remote, "time", mock.Mock())
     monkeypatch.setattr(remote, "_BLOCK_BYTES", 256)
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.data, server.requests, server.fault = lab.compress(SAMPLES).read_bytes(), [], lambda _: None
@@ -110,7 +111,7 @@ def test_the_commands_take_a_url(lab, cli, server, monkeypatch):
 
 @pytest.mark.parametrize(
     ("fault", "message", "most_requests"),
-    [(404, "404", 2), (403, "403", 2), (500, "500", 8), ("dropped", "payload", 5)],
+    [(404, "404", 2), (403, "403", 2), (500, "500", 14), ("dropped", "payload", 8)],
 )
 def test_a_lasting_failure_is_named_and_the_token_is_not(cli, server, fault, message, most_requests):
     server.fault = lambda _: fault

@@ -15,6 +15,7 @@ from xopen import xopen
 
 import genomsi
 from genomsi.api import warm_up
+from tests.golden_inputs_genes3 import proteins
 from tests.synthetic import CHROMOSOME, fasta, mutated
 
 TEXT = fasta(mutated(CHROMOSOME, seed=1))
@@ -109,7 +110,8 @@ def test_info_on_many_samples_shows_the_costliest_and_the_totals(lab, cli):
         return cli("info", archive, *options)[1].decode().split("\n\n")[1].splitlines()[1:]
 
     assert (len(rows()), rows()[0].split()[0], len(rows("--all"))) == (12, "s17", 22)
-    assert rows()[-2].split()[:5] == ["all", "21", "FASTA", "21", f"{len(mutated(CHROMOSOME, seed=1)) + 4_000:,}"]
+    total = len(mutated(CHROMOSOME, seed=1)) + 4_000
+    assert rows()[-2].split()[:6] == ["all", "21", "FASTA", "edit-scripts", "21", f"{total:,}"]
     assert len(json.loads(cli("info", archive, "--json")[1])["samples"]) == 21
 
 
@@ -270,3 +272,20 @@ def test_a_misplaced_url_is_refused_without_its_secrets(lab, cli, command):
 def test_a_list_with_other_columns_is_told_so(lab, cli, line):
     err = cli("compress", "--list", lab.write("list.txt", line), "-o", "x.msi")[2]
     assert "line 1" in err and "NAME and then PATH with a tab" in err
+
+
+def test_the_version_names_the_formats(cli):
+    status, out, _ = cli("--version")
+    assert (status, genomsi.__version__.split(".")[1]) == (0, "4")
+    assert out.decode().endswith(
+        f"version {genomsi.__version__}\nreads archives of formats 1 to 4, and writes format 4\n"
+    )
+
+
+def test_info_names_the_codecs_and_no_relatives_of_proteins(lab, cli, from_format_3):
+    archive = lab.compress({"a.fa": fasta(CHROMOSOME), "p.faa": fasta(proteins(200, seed=1)), "empty.fa": b""})
+    rows = {line.split()[0]: line.split()[1:] for line in cli("info", archive)[1].decode().splitlines() if line}
+    codecs = [rows[name][1] for name in ("sample", "a", "p", "empty")]
+    assert codecs == ["codec", "edit-scripts", "genes", "-"]
+    out = cli("info", lab.compress({"p.faa": fasta(proteins(200, seed=1))}, reference=None))[1]
+    assert b"\nheads " in out and b"relatives" not in out

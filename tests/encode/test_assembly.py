@@ -5,9 +5,9 @@ import random
 import pytest
 
 import genomsi
-from genomsi.encode.reads.strategy import EFFORTS
-from genomsi.frozen.container.entries import Level
-from tests.golden_inputs_reads3 import small_batches
+from genomsi.encode.settings import BEST, DEFAULT, FAST
+from genomsi.frozen.container.streams import Stream
+from tests.forge import Forgery
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated
 from tests.synthetic_reads import (
     ADAPTER,
@@ -51,8 +51,8 @@ def test_a_genome_is_stored_once_across_blocks_and_mates(lab):
 
 
 def test_later_batches_add_only_what_is_new(lab):
-    with small_batches():
-        assert lab.round_trip(RUN, reference=None).samples[0].streams["consensus"] < 1.3 * len(GENOME) / 4
+    lab.tuning["batch_blocks"] = 2
+    assert lab.round_trip(RUN, reference=None).samples[0].streams["consensus"] < 1.3 * len(GENOME) / 4
 
 
 def test_variants_of_the_reference_are_paid_for_once(lab):
@@ -95,16 +95,17 @@ def test_bisulfite_reads_align_on_both_strands(lab):
 
 
 def test_where_nothing_repeats_a_base_costs_two_bits_and_no_consensus_is_kept(lab):
-    (sample,) = lab.round_trip({"a.fq": fastq(called([bases(100, n) for n in range(600)], 1))}, reference=None).samples
-    assert "consensus" not in sample.streams
+    archive = lab.compress(samples := {"a.fq": fastq(called([bases(100, n) for n in range(600)], 1))}, reference=None)
+    assert lab.restore(archive, reference=None) == samples
+    assert not any(streams[Stream.CONSENSUS] for streams in Forgery(archive).streams[0])
+    (sample,) = genomsi.info(archive).samples
     assert sequence_bytes(sample) < 1.02 * sample.bases / 4
 
 
-def test_a_full_consensus_is_still_used_but_grows_no_more(lab, monkeypatch):
-    monkeypatch.setattr("genomsi.encode.reads.assembly._MOST_BURDEN", 1)
+def test_a_full_consensus_is_still_used_but_grows_no_more(lab):
+    lab.tuning = {"consensus_burden": 1, "batch_blocks": 3}
     others = pairs(fragments(bases(3_000, seed=12), 450, seed=5), seed=5)[0]
-    with small_batches(3):
-        (sample,) = lab.round_trip({"a.fq": fastq(FIRST[:700] + others + FIRST[700:])}, reference=None).samples
+    (sample,) = lab.round_trip({"a.fq": fastq(FIRST[:700] + others + FIRST[700:])}, reference=None).samples
     assert sample.streams["consensus"] < 1.3 * len(GENOME) / 4
     assert (
         0.9 * 25 * len(others)
@@ -136,20 +137,19 @@ def test_reads_in_fasta_are_assembled_too(lab):
 
 def test_an_append_to_format_2_assembles_nothing(lab):
     archive = lab.compress_in_format(2, RUN)
-    assert not any({"consensus", "relatives"} & set(sample.streams) for sample in genomsi.info(archive).samples)
+    for sample in genomsi.info(archive).samples:
+        assert sample.codecs == ("aligned reads",) and not {"consensus", "relatives"} & set(sample.streams)
 
 
 def test_bytes_do_not_depend_on_threads(lab):
     samples = RUN | {"amplicons.fq": fastq(with_graded_qualities(amplicons(400, seed=1), seed=1))} | LATER
-    with small_batches(1):
-        assert len({lab.compress(samples, reference=None, threads=threads).read_bytes() for threads in (1, 2, 5)}) == 1
+    lab.tuning["batch_blocks"] = 1
+    assert len({lab.compress(samples, reference=None, threads=threads).read_bytes() for threads in (1, 2, 5)}) == 1
 
 
 def test_each_level_is_at_least_as_small_as_the_one_before(lab):
     samples = {"R1.fq": fastq(with_graded_qualities(FIRST, seed=1))}
-    with pytest.MonkeyPatch.context() as patch:  # as if the file were large
-        for level, blocks in zip(Level, (1, 2, 6), strict=True):
-            patch.setitem(EFFORTS, level, EFFORTS[level]._replace(batch_blocks=blocks))
-        archives = [lab.compress(samples, reference=None, level=level) for level in ("fast", "default", "best")]
+    as_if_large = [level._replace(batch_blocks=blocks) for level, blocks in ((FAST, 1), (DEFAULT, 2), (BEST, 6))]
+    archives = [lab.compress(samples, reference=None, level=level) for level in as_if_large]
     fast, default, best = (archive.stat().st_size for archive in archives)
     assert fast > default > best

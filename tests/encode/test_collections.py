@@ -10,8 +10,7 @@ import genomsi
 from genomsi import limits
 from genomsi.archive.opening import open_archive
 from genomsi.encode.genomes import library
-from genomsi.frozen.container.entries import Level
-from genomsi.frozen.format2.genomes.decoder import GenomeDecoder
+from genomsi.frozen.format2.genomes.decoder import ScriptDecoder
 from genomsi.frozen.format2.genomes.relatives import Sharing
 from genomsi.pipeline.decoder import OutlineDecoder
 from tests.synthetic import CHROMOSOME, bases, fasta, mutated, reverse_complement
@@ -39,7 +38,8 @@ def outbreak(count, changes=2):
 def relatives_in(archive):
     with open_archive(str(archive)) as reader:
         decoder = OutlineDecoder(reader)
-        return [decoder.codec(0).open(block)[1] for n in range(len(reader.samples)) for block in decoder.blocks_of(n)]
+        blocks = (block for sample in range(len(reader.samples)) for block in decoder.blocks_of(sample))
+        return [decoder.decoder(ScriptDecoder).open(block)[1] for block in blocks]
 
 
 @pytest.fixture
@@ -108,19 +108,19 @@ def test_a_failed_amplicon_costs_a_bit_once_it_is_known(viral):
 
 def test_restoring_one_sample_is_bounded_work(viral, monkeypatch):
     """In a chain of descent, each genome's best relative is the one before it."""
-    monkeypatch.setitem(library._ANCESTRY_MICROSECONDS, Level.FAST, 10_000)
+    viral.tuning["ancestry_microseconds"] = 10_000
     rng, genomes = random.Random(5), [VIRUS]
     for _ in range(60):
         genomes.append(substituted(genomes[-1], 3, rng))
     samples = {f"v{n}.fa": fasta(genome) for n, genome in enumerate(genomes)}
-    archive, decoded, decode = viral.compress(samples, level="fast"), [], GenomeDecoder.decode
-    monkeypatch.setattr(GenomeDecoder, "decode", lambda *given: decoded.append(given[1]) or decode(*given))
+    archive, decoded, decode = viral.compress(samples, level="fast"), [], ScriptDecoder.decode
+    monkeypatch.setattr(ScriptDecoder, "decode", lambda *given: decoded.append(given[1]) or decode(*given))
     assert viral.restore(archive, samples="v60") == {"v60.fa": samples["v60.fa"]}
     assert 2 < len(decoded) < 20
 
 
-def test_a_twin_can_use_a_genome_whose_relatives_fill_the_budget(lab, monkeypatch):
-    monkeypatch.setitem(library._ANCESTRY_MICROSECONDS, Level.DEFAULT, 10_000)
+def test_a_twin_can_use_a_genome_whose_relatives_fill_the_budget(lab):
+    lab.tuning["ancestry_microseconds"] = 10_000
     founders = [mutated(CHROMOSOME, seed, rate=0.004) for seed in range(24)]
     mixes = [b"".join(founders[(n + part) % 24][3_000 * part :][:3_000] for part in range(20)) for n in range(3)]
     mixes = [mutated(mix, seed=50 + n, rate=0.004) for n, mix in enumerate(mixes)]
@@ -148,8 +148,7 @@ def test_a_full_pool_forgets_and_says_so(lab, monkeypatch):
 
 def test_a_file_past_the_budget_is_mostly_searched_once(viral, monkeypatch):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 25 * len(VIRUS))
-    monkeypatch.setitem(library._ANCESTRY_MICROSECONDS, Level.FAST, 10_000)
-    monkeypatch.setattr(library, "_SETTLED_DRIFT", 0.3)  # of an ancestry of only twenty blocks
+    viral.tuning = {"ancestry_microseconds": 10_000, "settled_drift": 0.3}  # of an ancestry of only twenty blocks
     text = fasta({f"v{n}": genome for n, genome in enumerate(outbreak(4000, changes=1))})
     searches, find_mosaic = [], library.find_mosaic
     monkeypatch.setattr(library, "find_mosaic", lambda *given: searches.append(1) or find_mosaic(*given))
@@ -161,14 +160,14 @@ def test_a_file_past_the_budget_is_mostly_searched_once(viral, monkeypatch):
         return len(searches) - len(relatives_in(archive)), archive.stat().st_size
 
     repeated, size = second_searches_and_bytes()
-    monkeypatch.setattr(library, "_SETTLED_BLOCKS", 0)
+    viral.tuning["settled_blocks"] = 0
     all_repeated, least_size = second_searches_and_bytes()
     assert 0 < repeated < all_repeated / 2
     assert size < 1.05 * least_size
 
 
 def test_a_full_library_keeps_nothing_of_what_it_lets_go(viral, monkeypatch):
-    monkeypatch.setattr(library, "_MOST_BLOCKS", 4)
+    viral.tuning["library_blocks"] = 4
     libraries, choose = set(), library.Library.choose
     monkeypatch.setattr(library.Library, "choose", lambda own, *given: libraries.add(own) or choose(own, *given))
     viral.compress({f"v{n}.fa": fasta(genome) for n, genome in enumerate(outbreak(30))})
@@ -177,8 +176,8 @@ def test_a_full_library_keeps_nothing_of_what_it_lets_go(viral, monkeypatch):
     assert max(len(value) for value in vars(full).values() if isinstance(value, dict | list)) == 4
 
 
-def test_a_full_library_lets_go_of_what_adds_least(viral, monkeypatch):
-    monkeypatch.setattr(library, "_MOST_BLOCKS", 4)
+def test_a_full_library_lets_go_of_what_adds_least(viral):
+    viral.tuning["library_blocks"] = 4
     rng, lineages = random.Random(6), [mutated(VIRUS, seed, rate=0.01) for seed in range(3)]
     samples = {f"v{n}.fa": fasta(substituted(lineages[n % 3], 2, rng)) for n in range(30)}
     sizes = [sample.stored_bytes for sample in viral.round_trip(samples).samples]
@@ -194,7 +193,7 @@ def test_appending_and_upgrading_come_close_to_one_compress(viral):
     upgraded = genomsi.merge(
         [viral.compress_in_format(1, samples)], viral.folder / "new.msi", reference=viral.reference
     )
-    assert (upgraded.format_version, upgraded.stored_bytes) == (3, pytest.approx(at_once, rel=0.05))
+    assert (upgraded.format_version, upgraded.stored_bytes) == (4, pytest.approx(at_once, rel=0.05))
     assert viral.restore(viral.folder / "new.msi") == viral.restore(appended) == samples
 
 

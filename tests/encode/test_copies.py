@@ -7,11 +7,10 @@ import pytest
 
 import genomsi
 from genomsi.archive.opening import open_archive
-from genomsi.encode.copies import encoder
-from genomsi.frozen.container.entries import Level
+from genomsi.frozen.container.entries import Codec
 from genomsi.frozen.container.streams import Stream
 from genomsi.frozen.format3.genomes import decoder
-from tests.drafts import as_if_bacterial, assembled, drafts, odd_drafts, population
+from tests.drafts import AS_IF_BACTERIAL, assembled, drafts, odd_drafts, population
 from tests.forge import Forgery
 from tests.fuzz import mangled
 from tests.synthetic import CHROMOSOME, fasta, mutated
@@ -21,14 +20,13 @@ DRAFTS = drafts(24)
 
 
 @pytest.fixture(autouse=True)
-def bacterial():
-    with as_if_bacterial():
-        yield
+def bacterial(lab):
+    lab.tuning |= AS_IF_BACTERIAL
 
 
 def are_copied(archive):
     with open_archive(archive) as reader:
-        return {Stream.COPIES in block.streams for sample in reader.samples for block in sample.blocks}
+        return {block.codec == Codec.COPIES for sample in reader.samples for block in sample.blocks}
 
 
 @pytest.mark.parametrize("block_bytes", [5 << 20, 20_000])
@@ -78,21 +76,21 @@ def test_appending_gives_the_blocks_of_one_compress(lab):
     whole, names = lab.compress(DRAFTS), list(DRAFTS)
     archive = lab.compress({name: DRAFTS[name] for name in names[:10]})
     for added in (names[10:11], names[11:]):
-        genomsi.append([lab.folder / name for name in added], archive, reference=lab.reference)
+        lab.append({name: DRAFTS[name] for name in added}, archive)
     assert Forgery(archive).streams == Forgery(whole).streams
 
 
-def test_a_collection_that_grows_turns_to_copies_and_merges(lab):
+def test_a_collection_that_grows_turns_to_copies_and_merges(lab, from_format_3):
     archive, rest = lab.compress({"d0.fa": DRAFTS["d0.fa"]}), {name: DRAFTS[name] for name in list(DRAFTS)[1:]}
-    genomsi.append([lab.write(name, text) for name, text in rest.items()], archive, reference=lab.reference)
+    lab.append(rest, archive)
     assert are_copied(archive) == {False, True}
-    genomsi.merge([archive], merged := lab.folder / "merged.msi", reference=lab.reference)
+    genomsi.merge([archive], merged := lab.folder / "merged.msi", reference=lab.reference, level=lab.level())
     assert are_copied(merged) == {True}
     assert lab.restore(archive) == lab.restore(merged) == DRAFTS
 
 
 def test_a_full_history_bounds_the_work_for_one_sample(lab, monkeypatch):
-    monkeypatch.setitem(encoder._SETTINGS, Level.DEFAULT, encoder._SETTINGS[Level.DEFAULT]._replace(most_blocks=8))
+    lab.tuning["history_blocks"] = 8
     archive, decoded, carry_out = lab.compress(DRAFTS), [], decoder.carry_out
     assert lab.restore(archive) == DRAFTS
     monkeypatch.setattr(decoder, "carry_out", lambda *given: decoded.append(1) or carry_out(*given))

@@ -8,9 +8,10 @@ import pytest
 import genomsi
 from genomsi import biopython
 from genomsi.archive.opening import open_archive
-from genomsi.encode.genes.encoder import _EFFORTS
+from genomsi.encode.settings import BEST, DEFAULT, FAST
 from genomsi.frozen.container.entries import Kind
 from genomsi.frozen.container.streams import Stream
+from genomsi.frozen.format3.genes.decoder import GeneDecoder
 from genomsi.pipeline.decoder import OutlineDecoder
 from tests.golden_inputs_genes3 import alignment, family, inputs_of_genes, proteins, titled, write_genes
 from tests.synthetic import CHROMOSOME, bases, fasta, mutated, soft_masked
@@ -32,7 +33,7 @@ def series_of(archive):
     with open_archive(str(archive)) as reader:
         decoder = OutlineDecoder(reader)
         blocks = (block for sample in range(len(reader.samples)) for block in decoder.blocks_of(sample))
-        return {decoder.codec(0).link(reader.holder(block)).first for block in blocks}
+        return {decoder.decoder(GeneDecoder).link(reader.holder(block)).first for block in blocks}
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -85,8 +86,8 @@ def test_small_files_cost_little_more_than_their_records_in_one(lab):
     assert 0 < apart.stored_bytes - apart.reference.embedded_bytes - sum(s.stored_bytes for s in apart.samples) < 80
 
 
-def test_a_large_shared_block_goes_before_its_page_among_other_samples(lab, monkeypatch):
-    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", 100)
+def test_a_large_shared_block_goes_before_its_page_among_other_samples(lab):
+    lab.tuning["held_bytes"] = 100
     genome = fasta(mutated(CHROMOSOME * 3, 1))
     samples = {"first.fa": genome, **FILES, "genome.fa": genome, "more.fa": fasta(titled(family(100, seed=9)))}
     archive = lab.compress(samples)
@@ -104,11 +105,10 @@ def test_a_series_ends_where_its_level_says_and_an_append_goes_on_with_the_last(
     assert lab.restore(archive, reference=None)["again.fa"] == again
 
 
-def test_a_higher_level_has_longer_series_and_fewer_bytes(lab, small_blocks, monkeypatch):
-    shrunk = {level: effort._replace(text_bytes=effort.text_bytes >> 11) for level, effort in _EFFORTS.items()}
-    monkeypatch.setattr("genomsi.encode.genes.encoder._EFFORTS", shrunk)
+def test_a_higher_level_has_longer_series_and_fewer_bytes(lab, small_blocks):
+    shrunk = [level._replace(series_bytes=level.series_bytes >> 11) for level in (FAST, DEFAULT, BEST)]
     text = fasta(titled(family(600, seed=1)))
-    archives = [lab.compress(text, reference=None, level=level) for level in ("fast", "default", "best")]
+    archives = [lab.compress(text, reference=None, level=level) for level in shrunk]
     (fast, default, best), series = (each.stat().st_size for each in archives), [len(series_of(a)) for a in archives]
     assert fast > default > best and series[0] > series[1] > series[2] == 1
 

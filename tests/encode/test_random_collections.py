@@ -11,10 +11,11 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from genomsi.encode.copies.trial import Trial
 
 import genomsi
+from genomsi.routing.collections import Trial
 from tests.conftest import Lab
+from tests.drafts import AS_IF_BACTERIAL
 from tests.golden_inputs import small_blocks
 from tests.synthetic import CHROMOSOME, PLASMID, bases, fasta, mutated, reverse_complement
 
@@ -59,16 +60,20 @@ def collection(rng):
     return files
 
 
-CODECS = "scripts", "copies", "as guessed"
+CODECS = "edit scripts", "copies", "as guessed"
 
 
 def check(lab, seed, codec):
-    with mock.patch.object(Trial, "favours_copies", lambda *_: codec == "copies"):
-        round_trip(lab, random.Random(seed), {} if codec == "as guessed" else {"kind": "genome"})
+    lab.tuning = AS_IF_BACTERIAL | {"fewest_copied": 0} if codec == "copies" else {}
+    with mock.patch.object(Trial, "offer", lambda trial, _: setattr(trial, "is_won", True)):  # where it is asked
+        archive = round_trip(lab, random.Random(seed), {} if codec == "as guessed" else {"kind": "genome"})
+    used = {name for sample in genomsi.info(archive).samples for name in sample.codecs}
+    assert codec == "as guessed" or used == {codec}
 
 
 def round_trip(lab, rng, kind):
     files, options = collection(rng), {"reference": lab.reference, "verify": False, "threads": rng.choice((1, 3))}
+    options["level"] = lab.level()
     cut, way = rng.randint(1, len(files)), rng.choice(("at once", "append", "merge"))
     first, rest = dict(list(files.items())[:cut]), dict(list(files.items())[cut:])
     with small_blocks(rng.choice((500, 4_000, 30_000, 10**6))), warnings.catch_warnings():
@@ -84,6 +89,7 @@ def round_trip(lab, rng, kind):
     assert lab.restore(archive) == files
     name = rng.choice(list(files))
     assert lab.restore(archive, samples=[name]) == {name: files[name]}
+    return archive
 
 
 @pytest.mark.kernels

@@ -158,9 +158,8 @@ def test_the_kind_is_guessed_from_titles_and_lengths(text, kind):
 
 @pytest.mark.filterwarnings("ignore:only")
 @pytest.mark.parametrize("held_bytes", [100, 1 << 20])
-def test_a_guessed_genome_that_keeps_filling_the_pool_is_stored_as_reads(lab, monkeypatch, held_bytes):
-    monkeypatch.setattr("genomsi.routing.kinds._MOST_NOVEL_BASES", 100_000)
-    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", held_bytes)
+def test_a_guessed_genome_that_keeps_filling_the_pool_is_stored_as_reads(lab, held_bytes):
+    lab.tuning = {"most_novel_bases": 100_000, "held_bytes": held_bytes}
     island = bases(3_000, seed=0)
     samples = {
         "before.fa": fasta(CHROMOSOME + island),

@@ -85,11 +85,10 @@ def test_they_use_all_that_format_3_adds():
 @pytest.mark.kernels
 @pytest.mark.parametrize("memory", [1 << 28, 0], ids=["kept", "evicted"])
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_random_access_agrees_with_reading_through(archive, memory, monkeypatch):
+def test_random_access_agrees_with_reading_through(archive, memory):
     """The cohort's last samples lie beyond a group boundary, and are asked for first."""
-    monkeypatch.setattr("genomsi.pipeline.decoder._LEGACY_BYTES", memory - (1 << 25))
-    monkeypatch.setattr("genomsi.pipeline.random_access._CACHED_BLOCKS", 1)
     with genomsi.open(archive, reference=archive.parent / "reference.fa.gz") as opened:
+        opened._decoder.memory.most_bytes = memory
         for name in opened.samples[:-5:-1] + opened.samples[:1]:
             sample, expected = opened.select(name), {}
             for record in sample:

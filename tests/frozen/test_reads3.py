@@ -9,18 +9,18 @@ import genomsi
 from genomsi.archive.opening import open_archive
 from genomsi.frozen.common.coding.range_coder import decoder, encoder, finish
 from genomsi.frozen.common.sequence.script import NOVEL, REFERENCE
-from genomsi.frozen.container.entries import BlockId
+from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.fields import string, varint
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import PARTS, Stream
-from genomsi.frozen.format3.reads.decoder import has_stretches
+from genomsi.frozen.format3.reads.decoder import AssembledDecoder
 from genomsi.frozen.format3.reads.softmax import code_softmax, new_softmax
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, MATE, STRETCH, Limits, decode_stretches, encode_stretches
 from genomsi.pipeline.decoder import OutlineDecoder
 from tests.conftest import Lab
 from tests.forge import Forgery
 from tests.golden_inputs import small_blocks
-from tests.golden_inputs_reads3 import inputs_of_reads_3, small_batches
+from tests.golden_inputs_reads3 import SMALL_BATCHES, inputs_of_reads_3
 from tests.synthetic import CHROMOSOME, bases, fastq
 from tests.synthetic_reads import amplicons, fragments, pairs
 
@@ -32,22 +32,27 @@ NO_MATES = np.empty(0, np.int64)
 def written(tmp_path_factory):
     """A lab, and the archives by name."""
     lab, archives = Lab(tmp_path_factory.mktemp("reads3")), {}
+    lab.tuning |= SMALL_BATCHES
     for name, (block_size, batches) in inputs_of_reads_3(CHROMOSOME).items():
         first, *later = batches if isinstance(batches, list) else [batches]
-        with small_blocks(block_size), small_batches():
+        with small_blocks(block_size):
             archives[name] = lab.compress(first)
             for batch in later:
-                genomsi.append([lab.write(*item) for item in batch.items()], archives[name], reference=lab.reference)
+                lab.append(batch, archives[name])
     return lab, archives
+
+
+def is_assembled(sample):
+    return sample.codec == Codec.ASSEMBLED_READS
 
 
 def features_of(archive):
     with open_archive(str(archive)) as reader:
         for number, sample in enumerate(reader.samples):
             if sample.mate is not None:
-                yield "mates", has_stretches(reader.samples[sample.mate]), has_stretches(sample)
-            codec = OutlineDecoder(reader).codec(number)
-            for block in (BlockId(number, n) for n in range(len(sample.blocks)) if has_stretches(sample)):
+                yield "mates", is_assembled(reader.samples[sample.mate]), is_assembled(sample)
+            codec = OutlineDecoder(reader).decoder(AssembledDecoder)
+            for block in (BlockId(number, n) for n in range(len(sample.blocks)) if is_assembled(sample)):
                 stretches, streams = codec.stretches(block)[0], reader.streams(block, *PARTS)
                 for field in ("way", "source", "conversion"):
                     yield from ((field, value) for value in stretches[field].tolist())

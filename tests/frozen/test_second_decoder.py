@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.forge import Forgery, in_format
 from tests.golden_inputs import extracted, inputs, inputs_of_format_2, small_blocks, write
 from tests.golden_inputs_copies3 import inputs_of_copies
 from tests.golden_inputs_genes3 import inputs_of_genes, write_genes
@@ -25,7 +26,13 @@ from tests.synthetic import bases, fasta
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted(TESTS.glob("golden/v*/*.msi"))
-each_archive = pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+
+
+def short_name(archive):
+    return f"{archive.parent.name}/{archive.stem}"
+
+
+each_archive = pytest.mark.parametrize("archive", ARCHIVES, ids=short_name)
 
 
 @cache
@@ -125,14 +132,12 @@ WAYS = {
 
 
 @pytest.mark.filterwarnings("ignore:only")
-def test_the_pages_decode_all_of_format_2_as_it_is_written_today(tmp_path, format_2):
+def test_the_pages_decode_all_of_format_2_as_it_is_written_today(tmp_path):
     reference, archives = inputs()
     archives["cohort"] = archives["cohort"][0], dict(list(archives["cohort"][1].items())[:8])
-    write(
-        folder := tmp_path / "v2",
-        reference,
-        {name: archives[name] for name in ("genomes", "whole", "cohort")} | inputs_of_format_2(),
-    )
+    archives = {name: archives[name] for name in ("genomes", "whole", "cohort")} | inputs_of_format_2()
+    with in_format(2):
+        write(folder := tmp_path / "v2", reference, archives)
     decoded = {archive.stem: decoded_and_checked(archive) for archive in folder.glob("*.msi")}
     samples = [sample for each in decoded.values() for sample in each]
     genomes, reads = (
@@ -152,12 +157,29 @@ def test_the_pages_decode_all_of_format_2_as_it_is_written_today(tmp_path, forma
     assert (folder / "pages.msi").read_bytes().endswith(b"T")
 
 
-def test_the_pages_find_blocks_that_lead_their_page(lab, monkeypatch, format_2):
-    monkeypatch.setattr("genomsi.archive.writer._MOST_HELD_BYTES", 100)
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_the_pages_find_blocks_that_lead_their_page(lab, version):
+    lab.tuning["held_bytes"] = 100
     samples = {"small.fa": b">a\nACGT\n", "large.fa": fasta(bases(900, seed=7)), "after.fa": b">b\nACGT\n"}
-    archive = lab.compress(samples).read_bytes()
+    archive = lab.compress_in_format(version, samples).read_bytes()
     assert [page[1] for page in read_container(archive).pages] == [1, 1, 1]
     assert [each.text for each in decode_archive(archive, Reference(lab.reference.read_bytes()))] == [*samples.values()]
+
+
+@pytest.mark.parametrize(("role", "level"), list(enumerate(("fast", "default", "best"))))
+def test_the_pages_find_the_level_in_a_new_header(lab, role, level):
+    container = read_container(lab.compress(fasta(bases(900, seed=7)), level=level, embed_reference=True).read_bytes())
+    assert (container.version, container.level) == (4, role)
+    assert decode_reference(container).identity == container.identity
+
+
+@pytest.mark.parametrize("archive", sorted(TESTS.glob("golden/v[23]*/*.msi")), ids=short_name)
+def test_format_4_states_the_codecs_that_the_earlier_ones_leave_to_be_told(archive, tmp_path):
+    def blocks_in(path):
+        samples = read_container(path.read_bytes()).samples
+        return [(block.codec, block.streams) for sample in samples for block in sample.blocks]
+
+    assert blocks_in(Forgery(archive).as_format_4().write(tmp_path / "stated.msi")) == blocks_in(archive)
 
 
 def blocks_of_recipes(folder, recipes, **options):
@@ -189,7 +211,7 @@ WAYS_OF_COPIES = {
 
 
 @pytest.mark.filterwarnings("ignore:only")
-def test_the_pages_decode_all_of_copied_blocks_as_they_are_written_today(tmp_path):
+def test_the_pages_decode_all_of_copied_blocks_as_they_are_written_today(tmp_path, from_format_3):
     reference, recipes = inputs_of_copies()
     (path := tmp_path / "reference.fa.gz").write_bytes(gzip.compress(reference))
     decoded = blocks_of_recipes(tmp_path, recipes, reference=path)
@@ -218,7 +240,7 @@ WAYS_OF_GENES = {
 }
 
 
-def test_the_pages_decode_all_of_genes_as_they_are_written_today(tmp_path):
+def test_the_pages_decode_all_of_genes_as_they_are_written_today(tmp_path, from_format_3):
     decoded = blocks_of_recipes(tmp_path, inputs_of_genes())
     blocks = [block for each in decoded.values() for block in each]
     assert {block.sample.kind for block in blocks} == {GENES}

@@ -1,4 +1,4 @@
-"""docs/format3-reads.md is enough to decode all that is written of reads in format 3."""
+"""docs/format3-reads.md is enough to decode all that is written of reads in formats 3 and 4."""
 
 import hashlib
 import json
@@ -7,11 +7,12 @@ import random
 import numpy as np
 import pytest
 
+from genomsi.encode.settings import DEFAULT
 from genomsi.frozen.format3.reads.stretches import STRETCH, Limits, encode_stretches
 from tests.golden_inputs import inputs, write
-from tests.golden_inputs_reads3 import inputs_of_reads_3, small_batches
+from tests.golden_inputs_reads3 import SMALL_BATCHES, inputs_of_reads_3
 from tests.second_decoder.archive import decode_archive
-from tests.second_decoder.reads3 import has_stretches
+from tests.second_decoder.reads3 import is_assembled
 from tests.second_decoder.reads3_stretches import Stretches
 from tests.second_decoder.reference import Reference, read_records
 
@@ -40,18 +41,18 @@ STREAMS = {  # and case_by_reference, which is allowed but never written
 
 
 @pytest.mark.filterwarnings("ignore:only")
-def test_the_page_decodes_all_of_reads_as_they_are_written_today(tmp_path):
+def test_the_page_decodes_all_of_reads_as_they_are_written_today(tmp_path, from_format_3):
     reference, samples = inputs()[0], []
-    with small_batches():
-        write(folder := tmp_path / "v3", reference, inputs_of_reads_3(read_records(reference)[0].upper()))
+    archives = inputs_of_reads_3(read_records(reference)[0].upper())
+    write(folder := tmp_path / "reads", reference, archives, DEFAULT._replace(**SMALL_BATCHES))
     for name, digests in json.loads((folder / "sha256.json").read_text()).items():
         decoded = decode_archive((folder / name).read_bytes(), Reference(reference))
         assert {sample.file_name.decode(): hashlib.sha256(sample.text).hexdigest() for sample in decoded} == digests
         samples += decoded
-    blocks = [block for sample in samples if has_stretches(sample) for block in sample.blocks]
+    blocks = [block for sample in samples if is_assembled(sample) for block in sample.blocks]
     assert set().union(*(block.met for block in blocks)) == WAYS
     assert {name for block in blocks for name, data in block.streams.items() if data} == STREAMS
-    mated = {(has_stretches(sample.mate), has_stretches(sample)) for sample in samples if sample.mate}
+    mated = {(is_assembled(sample.mate), is_assembled(sample)) for sample in samples if sample.mate}
     assert mated >= {(True, True), (True, False), (False, True)}
 
 

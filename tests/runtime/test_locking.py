@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+from unittest import mock
 
 import pytest
 
@@ -21,7 +22,7 @@ def stale(monkeypatch):
         flock(*arguments)
 
     monkeypatch.setattr(fcntl, "flock", failing)
-    monkeypatch.setattr(locking, "_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(locking, "time", mock.Mock())
     return errors
 
 

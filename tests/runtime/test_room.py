@@ -8,8 +8,9 @@ import pytest
 
 import genomsi
 from genomsi import arrays
+from genomsi.encode.settings import DEFAULT
 from genomsi.runtime import machine
-from tests.drafts import as_if_bacterial, drafts, odd_drafts
+from tests.drafts import AS_IF_BACTERIAL, drafts, odd_drafts
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated, read_pairs, soft_masked
 
 pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("ignore:only")]
@@ -27,8 +28,7 @@ def test_too_little_room_at_first_changes_no_byte(lab, monkeypatch):
     }
 
     def archives():
-        with as_if_bacterial():
-            copied = lab.compress(samples)
+        copied = lab.compress(samples, level=DEFAULT._replace(**AS_IF_BACTERIAL))
         return [path.read_bytes() for path in (copied, lab.compress(samples), lab.compress_in_format(2, samples))]
 
     usual = archives()

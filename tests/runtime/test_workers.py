@@ -110,9 +110,9 @@ threading.Thread(target=late).start()
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60).stdout == b"4950\n"
 
 
-def test_idle_threads_end_and_others_take_their_place(monkeypatch):
-    monkeypatch.setattr(scheduler, "_IDLE_SECONDS", 0.0001)
+def test_idle_threads_end_and_others_take_their_place():
     workers = Workers(2)
+    workers.idle_seconds = 0.0001
     for _ in range(50):
         thread = workers.submit(threading.current_thread).result(60)
     thread.join(60)
@@ -120,14 +120,13 @@ def test_idle_threads_end_and_others_take_their_place(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_forked_child_waits_for_none_of_its_parents_threads(monkeypatch):
+def test_a_forked_child_waits_for_none_of_its_parents_threads():
     def in_child():
         for future in (stuck, heir):
             with pytest.raises(genomsi.InputError, match="forked"):
                 future.result()
         assert workers.submit(int, "7").result() == 7
 
-    monkeypatch.setattr(scheduler, "_PATIENCE_AT_FORK_SECONDS", 0.01)
     release = threading.Event()
     with Workers(2) as workers:
         stuck = workers.submit(release.wait)
@@ -157,15 +156,13 @@ def test_a_forked_child_waits_for_none_of_its_parents_threads(monkeypatch):
     ],
 )  # fmt: skip
 def test_the_default_threads_respect_quota_and_memory(tmp_path, monkeypatch, group, files, threads):
-    for name, text in {"own": group, **files}.items():
+    for name, text in {"proc/self/cgroup": group, **{f"sys/fs/cgroup/{name}": files[name] for name in files}}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr("os.environ", {name: text for name, text in files.items() if name.startswith("SLURM")})
-    monkeypatch.setattr(machine, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
     monkeypatch.setattr("os.sysconf", lambda _: 1 << 20)
-    assert machine.default_threads() == threads
+    assert machine.default_threads(tmp_path) == threads
 
 
 @pytest.mark.parametrize("width", [60, 100_000])

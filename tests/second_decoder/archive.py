@@ -4,7 +4,7 @@ from copy import deepcopy
 from types import SimpleNamespace
 
 from .coder import require
-from .container import FASTQ_READS, GENES, GENOME, read_container
+from .container import COPIES, FASTQ_READS, GENES, GENOME, read_container
 from .copies import decode_copied_block
 from .directory import check_directory
 from .edits import decode_edits, edit_tables
@@ -12,7 +12,7 @@ from .genes import decode_gene_block
 from .genomes import decode_genome_block
 from .layout import COMMENT, TITLE, decode_lines, mark, piece_lengths, write_lines
 from .reads import decode_read_block
-from .reads3 import decode_stretched_block, has_stretches
+from .reads3 import decode_stretched_block, is_assembled
 from .reference import Space, planes, xxh3
 from .segments import assemble, decode_novel, decode_segments, exits_by_piece
 from .text import QualityModel, decode_names, decode_qualities
@@ -72,11 +72,11 @@ def texts_from_version_2(sample, reference, genome_pool, earlier_blocks, samples
         block.sample, block.k = sample, k
         if sample.kind == GENES:
             text = decode_gene_block(block, earlier_blocks)
-        elif sample.kind == GENOME and block.streams["copies"]:
+        elif block.codec == COPIES:
             text = decode_copied_block(block, earlier_blocks, reference, genome_pool)
         elif sample.kind == GENOME:
             text = decode_genome_block(block, earlier_blocks, reference, genome_pool)
-        elif has_stretches(sample):
+        elif is_assembled(sample):
             text = decode_stretched_block(block, samples, reference)
         else:
             text = decode_read_block(sample, k, reference)

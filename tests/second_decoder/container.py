@@ -10,18 +10,21 @@ from types import SimpleNamespace
 from .coder import require, require_rows
 
 GENOME, FASTA_READS, FASTQ_READS, GENES = range(4)
+EDIT_SCRIPTS, COPIES, MODELLED_GENES, LZMA, ALIGNED_READS, ASSEMBLED_READS = range(6)
+KINDS_OF_CODECS = [{GENOME}] * 2 + [{GENES}] * 2 + [{FASTA_READS, FASTQ_READS}] * 2
 STREAMS = (
     *("titles", "lines", "segments", "edits", "novel", "known_variants", "profile", "symbols", "novel_plain", "case"),
     *("case_by_reference", "uracil", "comments", "qualities", "relatives", "mosaic", "mates", "tags"),
     *("sparse_edits", "consensus", "copies", "directory"),
 )
-KNOWN_STREAMS = {1: 14, 2: 19, 3: 22}
+KNOWN_STREAMS = {1: 14, 2: 19, 3: 22, 4: 22}
 OUTLINE, NOVEL, BODY = (0, 1, 6, 12), (4, 8), (3, 5, 7, 9, 10, 11, 13)
 PARTS = {
     1: (OUTLINE, NOVEL, (2, *BODY)),
     2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15, 18)),
     3: ((*OUTLINE, 14, 16, 17, 20, 21, 2), (*NOVEL, 19), (*BODY, 15, 18)),
 }
+PARTS[4] = PARTS[3]
 CHUNK = 2**22
 
 
@@ -218,12 +221,49 @@ def read_shared(entries, samples):
     return page
 
 
+def read_runs(entries):
+    """Of version 4: the codecs of the first blocks, and that of all the rest."""
+    first = []
+    while True:
+        count, codec = divmod(entries.varint(), 32)
+        require(codec < len(KINDS_OF_CODECS), "every codec is known")
+        if count == 0:
+            return first, codec
+        first += [codec] * count
+
+
+def tested_codec(block, sample, version):
+    """In versions 2 and 3."""
+    if sample.kind == GENOME:
+        return COPIES if block.streams["copies"] else EDIT_SCRIPTS
+    if sample.kind == GENES:
+        return LZMA if (block.sharers or [block])[0].streams["novel_plain"] else MODELLED_GENES
+    return ASSEMBLED_READS if version == 3 and sample.blocks[0].streams["relatives"] else ALIGNED_READS
+
+
+def give_codecs(page, runs, version):
+    blocks = [(block, sample) for sample in page for block in sample.blocks]
+    if runs:
+        first, last = runs
+        codecs = first + [last] * (len(blocks) - len(first))
+        require(len(codecs) == len(blocks), "the runs count no more blocks than the page has")
+    else:
+        codecs = [tested_codec(block, sample, version) for block, sample in blocks]
+    for (block, sample), codec in zip(blocks, codecs, strict=True):
+        block.codec = codec
+        require(sample.kind in KINDS_OF_CODECS[codec], "a codec is one of its sample's kind")
+        alike = block.sharers or (sample.blocks if codec in (ALIGNED_READS, ASSEMBLED_READS) else [block])
+        require(codec == alike[0].codec, "a sample of reads, and a shared page, have one codec")
+
+
 def read_page(fields, samples, version):
     """After its tag. Returns what the table of contents should say of it."""
     start, lead_size = fields.at - 1, fields.take(6)
     lead = Fields(fields.take(int.from_bytes(lead_size, "little")))
     entries_at, entries = fields.at, Fields(fields.string())
     fields.crc(b"S" + lead_size + fields.data[entries_at : fields.at])
+    runs = read_runs(entries) if version >= 4 else None
+    entries = Fields(entries.data[entries.at :])
     if version >= 3 and entries.data.startswith(b"\0"):
         page = read_shared(entries, samples)
     else:
@@ -232,6 +272,8 @@ def read_page(fields, samples, version):
     for block in blocks:
         read_streams(block, lead if lead.data or version == 1 else fields, version)
     lead.end()
+    if version >= 2:
+        give_codecs(page, runs, version)
     slots = [block.novel for sample in page if sample.kind == GENOME for block in sample.blocks]
     return [fields.at - start, len(page), len(blocks), sum(n + -n % 64 + 128 for n in slots if n)]
 
@@ -254,6 +296,8 @@ def read_container(archive):
     require(fields.take(4) == b"\x89MSI" and (version := fields.u(1)) in PARTS, "the magic and a known version")
     header = Fields(fields.string())
     fields.crc(archive[: fields.at])
+    level = header.varint() if version >= 4 else None
+    require(level in (None, 0, 1, 2), "the header's role is a level")
     embedded = fields.take(header.varint() if version >= 2 else 0)
     identity, samples, pages = read_identity(header), [], []
     embedded = read_sections(Fields(embedded), identity.size) if embedded else []
@@ -264,4 +308,6 @@ def read_container(archive):
     if has_contents:
         check_contents(fields, pages, samples)
     fields.end()
-    return SimpleNamespace(version=version, identity=identity, embedded=embedded, samples=samples, pages=pages)
+    return SimpleNamespace(
+        version=version, level=level, identity=identity, embedded=embedded, samples=samples, pages=pages
+    )

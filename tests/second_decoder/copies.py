@@ -1,7 +1,7 @@
 """format3-genomes.md: the history, titles and lines of a copied block, and the steps that decode it."""
 
 from .coder import bits, inherited, require
-from .container import GENOME, Fields
+from .container import COPIES, Fields
 from .layout import COMMENT, RESIDUES, TITLE, Row, decode_lines, mark, piece_lengths, write_lines
 from .liftovers import Source
 from .operations import Operations, operation_tables
@@ -29,7 +29,7 @@ def find_history(block, back, earlier):
         return []
     require(back <= len(earlier), "the previous block is an earlier one")
     previous = earlier[-back]
-    require(previous.sample.kind == GENOME and previous.streams["copies"], "the previous block is copied")
+    require(previous.codec == COPIES, "the previous block is copied")
     history = [*previous.history, previous]
     require(len(history) < 8192 and sum(each.bases for each in history) <= 2**34, "a history keeps to its limits")
     block.met.add("a back of 1" if back == 1 else "a back above 1")

@@ -5,7 +5,7 @@ from itertools import accumulate
 from types import SimpleNamespace
 
 from .coder import Decoder, N, Table, require, require_rows
-from .container import GENES, Fields, unpacked
+from .container import GENES, LZMA, Fields, unpacked
 from .gene_steps import Residues
 from .gene_titles import Titles
 from .layout import COMMENT, RESIDUES, TITLE, Row, decode_lines, decode_mask, lay_over, piece_lengths, write_lines
@@ -115,10 +115,10 @@ def decode_modelled(block, head, series):
 
 def decode_whole_block(block, earlier):
     head = read_head(block)
-    if plain := block.streams["novel_plain"]:
+    if block.codec == LZMA:
         require(head.back == block.check == 0, "a plain block has no back and no check")
         block.met.add("a plain block")
-        text = unpacked(plain, 32 << 20)
+        text = unpacked(block.streams["novel_plain"], 32 << 20)
         block.titles, bases = outline_of(text)
         counts = bases, len(block.titles), sum(len(title) + 1 for title in block.titles)
         require(counts == (head.bases, head.records, head.title_bytes), "a plain block has its head's counts")

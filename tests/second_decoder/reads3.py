@@ -4,7 +4,7 @@ from copy import deepcopy
 from types import SimpleNamespace
 
 from .coder import Decoder, require, require_rows
-from .container import FASTA_READS, FASTQ_READS, Fields
+from .container import ASSEMBLED_READS, FASTA_READS, FASTQ_READS, Fields
 from .layout import COMMENT, mark, piece_lengths, write_lines
 from .reads import UNLINKED, decode_mates, decode_rows, decode_titles
 from .reads3_differences import Differences
@@ -17,8 +17,8 @@ from .text import decode_names
 MARGIN = bytes(128)
 
 
-def has_stretches(sample):
-    return bool(sample.blocks and sample.blocks[0].streams["relatives"])
+def is_assembled(sample):
+    return bool(sample.blocks and sample.blocks[0].codec == ASSEMBLED_READS)
 
 
 def linked_consensus(fields, block, samples):
@@ -60,7 +60,7 @@ def decode_extension(block, samples, reference):
 def mates_novel_bases(block):
     """Source 3, and how many of its bases come before those of each block, by the block's number."""
     fields, mate, bases, before = Fields(block.streams["mates"]), block.sample.mate, b"", {}
-    for _ in range(fields.varint() if fields.data and has_stretches(mate) else 0):
+    for _ in range(fields.varint() if fields.data and is_assembled(mate) else 0):
         listed = mate.blocks[fields.varint()]
         require(listed.k not in before, "no block of the mate is listed twice")
         before[listed.k] = len(bases)
