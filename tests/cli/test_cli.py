@@ -282,6 +282,7 @@ def test_the_version_names_the_formats(cli):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*holds no records")
 def test_info_names_the_codecs_and_no_relatives_of_proteins(lab, cli, from_format_3):
     archive = lab.compress({"a.fa": fasta(CHROMOSOME), "p.faa": fasta(proteins(200, seed=1)), "empty.fa": b""})
     rows = {line.split()[0]: line.split()[1:] for line in cli("info", archive)[1].decode().splitlines() if line}
