@@ -62,3 +62,4 @@ class Writing(NamedTuple):
     original: Stored  # as it was before this run
     read_back: Callable[[], Stored]  # waits until all earlier samples are written; only before a sample's first block
     decoded: dict[Hashable, Any]  # an encoder may leave legacies of older blocks here, to spare the verifying decode
+    version: int  # of the format

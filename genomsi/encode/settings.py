@@ -5,6 +5,8 @@ from typing import NamedTuple
 from genomsi.frozen.container.entries import Level
 from genomsi.frozen.format3.genomes.history import MOST_BASES, MOST_BLOCKS
 
+_NEVER = 1 << 50
+
 
 class Settings(NamedTuple):
     level: Level = Level.DEFAULT
@@ -43,8 +45,25 @@ class Settings(NamedTuple):
     consensus_burden: int = 1 << 30  # the bases that a decoder may have to copy, over all extensions
     seeds_per_read: int = 12
     poor_cost_if_short: int = 40  # where the reference explains little
+    noise: int = 12  # these two as in `Library` of reads/matching.py
+    enough_gain: int = 60
     modelled_bases: int = 1 << 24  # of a consensus; further novel bases take two bits each
-    escaped_qualities: float = 0.0002  # the share that may lie outside the softmax's alphabet
+    escaped_qualities: float = 0.0002  # the share that may lie outside the alphabet of format 3's softmax
+
+    # Reads, from format 4 on.
+    escaped_grades: float = 0.001  # likewise, for the models of tracks
+    fewest_in_tracks: int = 1 << 16  # qualities or novel bases. Fewer are soon done by the earlier, smaller models
+    takes_shortcuts: bool = False  # whatever they cost
+    blocks_worth_a_trial: int = 8  # of the shortcuts, after a sample's first block
+    shortcut_share: float = 0.01  # of the bytes of stretches and differences, that each may add
+
+    def for_format(self, version: int) -> "Settings":
+        """Without what an earlier format lacks."""
+        return (
+            self
+            if version >= 4
+            else self._replace(fewest_in_tracks=_NEVER, takes_shortcuts=False, blocks_worth_a_trial=_NEVER)
+        )
 
 
 DEFAULT = Settings()
@@ -63,10 +82,12 @@ FAST = Settings(
     seeds_per_read=6,
     modelled_bases=0,
     escaped_qualities=0.05,
+    takes_shortcuts=True,
+    blocks_worth_a_trial=_NEVER,
 )
 BEST = Settings(
     Level.BEST,
-    ancestry_microseconds=1 << 50,
+    ancestry_microseconds=_NEVER,
     copy_search=(16, 8, 8),
     history_blocks=MOST_BLOCKS - 1,
     history_bases=MOST_BASES,
@@ -78,6 +99,10 @@ BEST = Settings(
     largest_consensus=1 << 27,
     seeds_per_read=32,
     poor_cost_if_short=24,
+    noise=0,
+    enough_gain=_NEVER,
     modelled_bases=1 << 27,
+    fewest_in_tracks=_NEVER,
+    blocks_worth_a_trial=_NEVER,
 )
 BY_LEVEL = {settings.level: settings for settings in (FAST, DEFAULT, BEST)}

@@ -4,7 +4,7 @@ LLVM splits a vector into whatever registers the processor has, so every process
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 from genomsi.jit.deferred import cgutils, intrinsic, ir, types, word
@@ -15,6 +15,15 @@ def counting(builder: Any, first: Any, stop: Any, step: int) -> Iterator[Any]:
     """What is emitted within runs for each word of `range(first, stop, step)`."""
     with cgutils.for_range_slice(builder, first, stop, word(step)) as (index, _):
         yield index
+
+
+def switch(builder: Any, value: Any, cases: Iterable[int], emit: Callable[[int], Any]) -> Any:
+    """Emit code for each constant that a word may be. Returns the word that the one which runs gives, if any."""
+    result = cgutils.alloca_once_value(builder, word(0))
+    for case in cases:
+        with builder.if_then(builder.icmp_signed("==", value, word(case))):
+            builder.store(emit(case) or word(0), result)
+    return builder.load(result)
 
 
 class Lanes:
@@ -45,11 +54,21 @@ class Lanes:
     def __mul__(self, other: Any) -> Self:
         return self._new(self._builder.mul(self.value, self.like(other).value))
 
+    def __floordiv__(self, other: Any) -> Self:
+        """Of lanes that are not negative."""
+        return self._new(self._builder.udiv(self.value, self.like(other).value))
+
     def __or__(self, other: Any) -> Self:
         return self._new(self._builder.or_(self.value, self.like(other).value))
 
     def __and__(self, other: Any) -> Self:
         return self._new(self._builder.and_(self.value, self.like(other).value))
+
+    def __xor__(self, other: Any) -> Self:
+        return self._new(self._builder.xor(self.value, self.like(other).value))
+
+    def __lshift__(self, other: Any) -> Self:
+        return self._new(self._builder.shl(self.value, self.like(other).value))
 
     def __rshift__(self, other: Any) -> Self:
         """By less than the width of a lane."""
@@ -70,6 +89,24 @@ class Lanes:
         function = cgutils.get_or_insert_function(self._builder.module, signature, name)
         return self._builder.call(function, [operand.value for operand in operands])
 
+    def as_signed(self, signed: bool) -> Self:
+        return type(self)(self._builder, self.value, signed)
+
+    def resized(self, bits: int) -> Self:
+        kind, widen = (
+            ir.VectorType(ir.IntType(bits), self.count),
+            self._builder.sext if self._signed else self._builder.zext,
+        )
+        return self._new((self._builder.trunc if bits < self.value.type.element.width else widen)(self.value, kind))
+
+    def high_product(self, other: Any) -> Self:
+        """The upper half of each product."""
+        bits = self.value.type.element.width
+        return (self.resized(2 * bits) * self.like(other).resized(2 * bits) >> bits).resized(bits)
+
+    def plus_saturating(self, other: Any) -> Self:
+        return self._new(self._call("{}add.sat", self.value.type, self, self.like(other)))
+
     def minus_saturating(self, other: Any) -> Self:
         return self._new(self._call("{}sub.sat", self.value.type, self, self.like(other)))
 
@@ -80,22 +117,29 @@ class Lanes:
         return self._new(self._call("{}min", self.value.type, self, self.like(other)))
 
     def count_set(self) -> Any:
-        """Of at most 64 flags: how many are set, as a word."""
+        """Of flags: how many are set, as a word."""
         mask = self._builder.bitcast(self.value, ir.IntType(self.count))
-        return self._builder.ctpop(self._builder.zext(mask, ir.IntType(64)))
+        count = self._builder.ctpop(self._builder.zext(mask, ir.IntType(max(self.count, 64))))
+        return self._builder.trunc(count, ir.IntType(64))
 
     def highest(self) -> Any:
         """The greatest lane, as a word."""
         widen = self._builder.sext if self._signed else self._builder.zext
         return widen(self._call("vector.reduce.{}max", self.value.type.element, self), ir.IntType(64))
 
+    def running_sums(self) -> Self:
+        sums, distance = self, 1
+        while distance < self.count:
+            sums, distance = sums + sums.moved_up(distance, 0), 2 * distance
+        return sums
+
     def choose(self, if_set: Self, otherwise: Any) -> Self:
         """Of flags: a lane of one or the other."""
         return if_set._new(self._builder.select(self.value, if_set.value, if_set.like(otherwise).value))
 
-    def picked(self, lanes: Iterable[int], following: Any = 0) -> Self:
+    def picked(self, lanes: Sequence[int], following: Any = 0) -> Self:
         """These lanes, where those of `following` are numbered on from the last."""
-        order = ir.VectorType(ir.IntType(32), self.count)(list(lanes))
+        order = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
         return self._new(self._builder.shuffle_vector(self.value, self.like(following).value, order))
 
     def moved_up(self, distance: int, preceding: Any) -> Self:
@@ -138,6 +182,11 @@ class Memory(NamedTuple):
 
     def load(self, count: int, index: Any, offset: int = 0) -> Lanes:
         return Lanes(self.builder, self.builder.load(self._address(count, index, offset), align=1), self.signed)
+
+    def item(self, index: Any, offset: int = 0) -> Any:
+        """One element, as a word."""
+        element = self.builder.load(self.builder.bitcast(self._address(1, index, offset), self.element.as_pointer()))
+        return (self.builder.sext if self.signed else self.builder.zext)(element, ir.IntType(64))
 
     def store(self, lanes: Lanes, index: Any, offset: int = 0) -> None:
         """Lanes wider than the array's elements are cut."""

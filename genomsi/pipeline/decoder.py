@@ -38,11 +38,11 @@ _DECODERS = {
     Codec.FORMAT_1_GENOMES: "format1.genomes:GenomeDecoder",
     Codec.FORMAT_1_READS: "format1.reads:ReadDecoder",
     Codec.EDIT_SCRIPTS: "format2.genomes.decoder:ScriptDecoder",
-    Codec.ALIGNED_READS: "format2.reads.decoder:AlignedDecoder",
+    Codec.ALIGNED_READS: "reads.aligned:AlignedDecoder",
     Codec.COPIES: "format3.genomes.decoder:CopyDecoder",
     Codec.GENES: "format3.genes.decoder:GeneDecoder",
     Codec.LZMA: "format3.genes.decoder:GeneDecoder",
-    Codec.ASSEMBLED_READS: "format3.reads.decoder:AssembledDecoder",
+    Codec.ASSEMBLED_READS: "reads.assembled:AssembledDecoder",
 }
 _FETCHED_BLOCKS = 64
 _KEPT_BYTES = 768 << 20  # and 1.5 for each base of the reference: all that an encoder's library may have held

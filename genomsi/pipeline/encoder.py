@@ -40,7 +40,10 @@ class Encoder:
         self._informative_bases = self._under_way = 0
         self._blocks = sum(len(sample.blocks) for sample in writer.samples)
         self._of_kind = collections.Counter(sample.kind for sample in writer.samples)
-        self.writing = Writing(reference, workers, settings, list(writer.samples), self.read_back(), self.read_back, {})
+        settings = settings.for_format(writer.version)
+        self.writing = Writing(
+            reference, workers, settings, list(writer.samples), self.read_back(), self.read_back, {}, writer.version
+        )
         self.added: list[Added] = []
 
     def _directory(self) -> bytes:

@@ -13,9 +13,9 @@ from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.fields import string, varint
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import PARTS, Stream
-from genomsi.frozen.format3.reads.decoder import AssembledDecoder
 from genomsi.frozen.format3.reads.softmax import code_softmax, new_softmax
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, MATE, STRETCH, Limits, decode_stretches, encode_stretches
+from genomsi.frozen.reads.assembled import AssembledDecoder
 from genomsi.pipeline.decoder import OutlineDecoder
 from tests.conftest import Lab
 from tests.forge import Forgery

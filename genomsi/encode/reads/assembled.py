@@ -1,4 +1,4 @@
-"""Format 3's way in for reads. A batch of blocks is surveyed, what fits nothing is assembled, and all is then placed.
+"""The way in for assembled reads. A batch of blocks is surveyed, what fits nothing is assembled, and all is placed.
 
 Only assembly takes batches in order. Titles are coded beside it, and blocks after it, on any thread.
 """
@@ -15,7 +15,8 @@ from genomsi.encode.interface import CodedBlock, Writing
 from genomsi.encode.reads.aligned import TRAINING_ROUNDS, outline_streams
 from genomsi.encode.reads.assembly import Growing, extend, with_consensus
 from genomsi.encode.reads.contigs import KEY, LONGEST_READ
-from genomsi.encode.reads.matching import Library
+from genomsi.encode.reads.indexes import all_novel, index_distance
+from genomsi.encode.reads.matching import Library, poorly_placed
 from genomsi.encode.reads.pairing import Linked, LinkedBlocks, MateSample
 from genomsi.encode.reads.qualities import encode_qualities
 from genomsi.encode.reads.strategy import (
@@ -28,6 +29,7 @@ from genomsi.encode.reads.strategy import (
     without_reference,
 )
 from genomsi.encode.reads.ways import UNPLACED, Placed, gather_novel, place_reads
+from genomsi.encode.settings import Settings
 from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS, encode_masks, encode_slot, planes_check
 from genomsi.frozen.common.coding.range_coder import encoder, finish
@@ -38,21 +40,23 @@ from genomsi.frozen.common.training import is_trainer, trainer_within
 from genomsi.frozen.container.entries import BlockEntry, BlockId, Counts, Level
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import Stream, Streams
-from genomsi.frozen.format3.reads.consensus import Link, encode_extension, link_to_bytes
-from genomsi.frozen.format3.reads.decoder import Models
 from genomsi.frozen.format3.reads.differences import (
     ANY_BASE,
     Sources,
     Target,
-    code_differences,
     marked,
-    starting_differences,
 )
-from genomsi.frozen.format3.reads.stretches import encode_stretches
+from genomsi.frozen.format3.reads.stretches import Limits, encode_stretches
+from genomsi.frozen.format4.reads.novel import encode_counted
+from genomsi.frozen.format4.reads.shortcuts import Shortcuts
+from genomsi.frozen.limits import ITEMS_PER_BYTE
+from genomsi.frozen.reads.assembled import Models, code_bases
+from genomsi.frozen.reads.consensus import Link, encode_extension, link_to_bytes
 from genomsi.runtime.workers import done, field_of
 
 _TRIED_BASES, _WORTH_MODELLING = 1 << 15, 0.99
 _POLISHING_DEPTH = 4
+QUICK = Shortcuts(tallied_levels=4, by_gaps=True)
 
 
 class _Surveyed(NamedTuple):
@@ -60,6 +64,7 @@ class _Surveyed(NamedTuple):
     library: Library  # with the mate's novel bases
     anchors: Ints  # of the reads' mates
     placed: Placed
+    index_distance: int = 0
 
 
 class _Extension(NamedTuple):
@@ -69,8 +74,26 @@ class _Extension(NamedTuple):
     stretches: Rows
 
 
-def _encode_novel(planes: Planes, stop: int, may_model: bool) -> Streams:
+class _Final(NamedTuple):
+    """A block that is placed for good."""
+
+    block: PackedBlock
+    stretches: Rows
+    anchors: Ints
+    sources: Sources
+    limits: Limits
+    link: Link
+    index_distance: int
+    streams: Streams  # of its novel bases
+
+
+def _encode_novel(planes: Planes, stop: int, may_model: bool, settings: Settings) -> Streams:
     """Plainly if the model gains nothing on the first bases, as on random barcodes."""
+    if may_model and stop - GUARD >= settings.fewest_in_tracks:
+        counted = encode_counted(planes, stop - GUARD)
+        may_model = ITEMS_PER_BYTE * len(counted) < stop  # too few bytes for a reader to believe
+        if not may_model and 4 * len(counted) < _WORTH_MODELLING * (stop - GUARD):
+            return {Stream.NOVEL_COUNTED: counted}
     if may_model and stop > 2 * _TRIED_BASES:
         trial = encode_slot(planes, GUARD, GUARD + _TRIED_BASES)
         may_model = 4 * sum(map(len, trial.values())) < _WORTH_MODELLING * _TRIED_BASES
@@ -88,19 +111,24 @@ class Assembler:
     ) -> Iterator[Future[CodedBlock]]:
         workers, strategy, number = self._writing.workers, self._consensuses.strategy(probe, first, bool(mate)), 0
         trainers: list[Future[Models]] = []
+        settings, shortcuts = self._settings, done(QUICK if self._settings.takes_shortcuts else Shortcuts())
         while batch := list(itertools.islice(blocks, strategy.batch_blocks)):
             before = strategy.shared.latest
             surveys = [workers.submit(self._survey, *block, mate, strategy, before, len(batch)) for block in batch]
             extension = workers.submit(self._extend, strategy, before, BlockId(sample, number), *surveys)
             strategy.shared.latest = workers.submit(lambda each: each[:2], extension)
-            outlines = [workers.submit(outline_streams, packed, mate, linked) for packed, linked in batch]
+            outlines = [
+                workers.submit(outline_streams, block[0], mate, block[1], self._writing.version) for block in batch
+            ]
             carried = workers.submit(self._code_extension, strategy.library, extension, sample)
             batch.clear()
             while surveys:
-                placed = workers.submit(self._place, surveys.pop(0), extension, strategy, sample)
+                placed = workers.submit(self._place, surveys.pop(0), extension, strategy)
+                if number == 0 and len(surveys) >= settings.blocks_worth_a_trial:
+                    shortcuts = workers.submit(self._try_shortcuts, placed)
                 trainer = trainer_within(number, TRAINING_ROUNDS)
                 trained = Models() if trainer is None else trainers[trainer]
-                coded = workers.submit(self._code, placed, trained, strategy)
+                coded = workers.submit(self._code, placed, shortcuts, trained, strategy, sample)
                 if is_trainer(number, TRAINING_ROUNDS):
                     trainers.append(field_of(coded, 1))
                 yield workers.submit(_completed, field_of(coded, 0), outlines.pop(0), carried)
@@ -119,6 +147,8 @@ class Assembler:
         library, anchors = with_consensus(strategy.library, before[0]), NO_INTS
         if mate:
             library, anchors = with_mate(library, mate.assembled, mate.number, linked[0])
+        if self._writing.version >= 4 and (distance := index_distance(block)):
+            return _Surveyed(block, library, anchors, all_novel(block.outline.lengths), distance)
         is_deep = block.packed.bases * batch_blocks > _POLISHING_DEPTH * library.limits.reference
         if strategy.is_polished and (is_deep or before[0].stop > library.limits.reference // 2):
             library = without_reference(library)
@@ -129,9 +159,11 @@ class Assembler:
     ) -> _Extension:
         """Assemble the reads that fit poorly."""
         chosen = []
-        for block, _, _, placed in surveys:
+        for block, _, _, placed, _ in surveys:
             lengths = block.outline.lengths
-            is_poor = (placed.costs >= strategy.library.poor_cost) & (lengths >= KEY) & (lengths <= LONGEST_READ)
+            is_poor = (
+                poorly_placed(strategy.library, placed.costs, lengths) & (lengths >= KEY) & (lengths <= LONGEST_READ)
+            )
             chosen.append((block.packed.planes, offsets_of(lengths)[:-1][is_poor], lengths[is_poor]))
         offsets = GUARD + offsets_of(np.concatenate([lengths for _, _, lengths in chosen]))
         pile, first = new_planes(int(offsets[-1])), 0
@@ -153,39 +185,57 @@ class Assembler:
             to_bytes(planes, base.stop, stop - base.stop, CODES),
             Sources(library.reference, planes, novel, library.mate),
             library.limits._replace(consensus=stop, novel=novel_stop),
-            _encode_novel(novel, novel_stop, base.stop + novel_stop <= self._settings.modelled_bases),
+            _encode_novel(novel, novel_stop, base.stop + novel_stop <= self._settings.modelled_bases, self._settings),
         )
         return {Stream.CONSENSUS: data}
 
-    def _place(
-        self, survey: _Surveyed, extension: _Extension, strategy: Strategy, sample: int
-    ) -> tuple[PackedBlock, Rows, Sources, int, Streams]:
-        """Place the reads for good, and code what needs no trained model."""
-        (block, library, anchors, placed), lengths = survey, survey.block.outline.lengths
+    def _place(self, survey: _Surveyed, extension: _Extension, strategy: Strategy) -> _Final:
+        """Place the reads for good, and code their novel bases."""
+        (block, library, anchors, placed, distance), lengths = survey, survey.block.outline.lengths
         limits = library.limits._replace(reference=strategy.library.limits.reference, consensus=extension.growing.stop)
-        if limits != library.limits:
+        if limits != library.limits and not distance:
             library = with_consensus(library._replace(limits=limits), extension.growing)
             earlier = UNPLACED if library.poor_cost < POOR_COST else placed  # a thorough search starts afresh
             placed = place_reads(library, query_of(block), lengths, anchors, earlier)
         novel, stop = gather_novel(placed.stretches, block.packed.planes)
-        streams = {
-            Stream.RELATIVES: link_to_bytes(extension.link, sample),
-            Stream.SEGMENTS: encode_stretches(placed.stretches, lengths, anchors, limits._replace(novel=stop)),
-            **_encode_novel(novel, stop, self._settings.level > Level.FAST),
-        }
-        sources = Sources(library.reference, library.consensus, novel, library.mate)
-        return block, placed.stretches, sources, stop - GUARD, streams
+        if distance:
+            streams = {Stream.NOVEL_COUNTED: bytes(stop // ITEMS_PER_BYTE)}  # only for a reader to believe their count
+        else:
+            streams = _encode_novel(novel, stop, self._settings.level > Level.FAST, self._settings)
+        sources, limits = (
+            Sources(library.reference, library.consensus, novel, library.mate),
+            limits._replace(novel=stop),
+        )
+        return _Final(block, placed.stretches, anchors, sources, limits, extension.link, distance, streams)
 
-    def _code(
-        self, placed: tuple[PackedBlock, Rows, Sources, int, Streams], trained: Models, strategy: Strategy
-    ) -> tuple[CodedBlock, Models]:
-        block, stretches, sources, novel, streams = placed
-        (planes, _, marks, bases), lengths = block.packed, block.outline.lengths
+    def _code_bases(self, final: _Final, shortcuts: Shortcuts, trained: Models) -> tuple[Streams, Target, int, Models]:
+        """The stretches and their differences. Also returns what `code_bases` fills and returns."""
+        (planes, _, marks, bases), lengths = final.block.packed, final.block.outline.lengths
         wanted = marked(to_bytes(planes, 0, bases, CODES), bases, marks.symbols, ANY_BASE)
         target, coder = Target(np.empty_like(wanted), wanted, new_planes(bases), 0), encoder(16 * bases)
-        model, quality_model = starting_differences(trained.differences), trained.qualities
-        substitutions = code_differences(coder, model, stretches, sources, target)
-        streams |= {Stream.EDITS: finish(coder), **encode_masks(*marks[1:], bases)}
+        substitutions, trained = code_bases(coder, trained, shortcuts, final.stretches, final.sources, target)
+        places = encode_stretches(final.stretches, lengths, final.anchors, final.limits, shortcuts.tallied_levels)
+        return {Stream.SEGMENTS: places, Stream.EDITS: finish(coder)}, target, substitutions, trained
+
+    def _try_shortcuts(self, final: _Final) -> Shortcuts:
+        """Those that cost this block next to nothing, as where reads lie evenly and differ by errors alone."""
+        slow, quick = (self._code_bases(final, each, Models())[0] for each in (Shortcuts(), QUICK))
+        allowed = self._settings.shortcut_share * sum(map(len, slow.values()))
+        is_cheap = {stream: len(quick[stream]) - len(slow[stream]) <= allowed for stream in slow}
+        return Shortcuts((QUICK if is_cheap[Stream.SEGMENTS] else Shortcuts()).tallied_levels, is_cheap[Stream.EDITS])
+
+    def _code(
+        self, final: _Final, shortcuts: Shortcuts, trained: Models, strategy: Strategy, sample: int
+    ) -> tuple[CodedBlock, Models]:
+        block, stretches, novel = final.block, final.stretches, final.limits.novel - GUARD
+        (_, _, marks, bases), lengths = block.packed, block.outline.lengths
+        streams, target, substitutions, trained = self._code_bases(final, shortcuts, trained)
+        streams |= final.streams | encode_masks(*marks[1:], bases)
+        shortcuts = shortcuts._replace(index_distance=final.index_distance)
+        streams[Stream.RELATIVES], quality_model = (
+            link_to_bytes(final.link, sample) + shortcuts.to_bytes(),
+            trained.qualities,
+        )
         if len(block.qualities):
             calls = marked(target.calls, bases, marks.symbols)
             streams[Stream.QUALITIES], quality_model = encode_qualities(
@@ -196,7 +246,7 @@ class Assembler:
         direct = int(stretches["length"][stretches["source"] == REFERENCE].sum())
         counts = Counts(max(direct, int(strategy.aligned_share * (bases - novel))), substitutions)
         informative = bases - int(marks.symbols["length"].sum())
-        return CodedBlock(entry, streams, counts, informative), Models(model, quality_model)
+        return CodedBlock(entry, streams, counts, informative), trained._replace(qualities=quality_model)
 
 
 def _completed(block: CodedBlock, outline: Streams, extension: Streams) -> CodedBlock:

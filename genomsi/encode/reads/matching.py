@@ -43,12 +43,8 @@ from genomsi.jit.kernels import helper, inlined
 
 CHUNK = 512  # longer sequence is placed a chunk at a time
 SHORTEST_COPY = 8
-BASE_COST, _MISMATCH, _DEARER, _DEAR_MISMATCHES = (
-    2,
-    4,
-    4,
-    10,
-)  # the first few cost more than those of a bad tail
+_MISMATCH, _DEARER, _DEAR_MISMATCHES = 4, 4, 10  # the first few cost more than those of a bad tail
+_SHORT_READ = 300
 BASE_COST, STRETCH_COST = 2, 14
 MISMATCH_COST = BASE_COST + _MISMATCH + _DEARER
 _END_BONUS, _NEAR_COST = 9, 7
@@ -77,6 +73,8 @@ class Library(NamedTuple):
     is_bisulfite: bool
     seeds_per_read: int  # that are looked up, unless a match settles it sooner
     poor_cost: int  # from which a read is worth assembling, and searching for again
+    noise: int  # sixteenths of a bit that each base beyond a short read's may cost on top of that
+    enough_gain: int  # with which a match beside its neighbour ends the search
 
 
 class Search(NamedTuple):
@@ -90,6 +88,10 @@ class Search(NamedTuple):
 class Query(NamedTuple):
     planes: Planes
     is_symbol: Ints  # a bit for each base; past its end there are none
+
+
+def poorly_placed(library: Library, costs: Ints, lengths: Ints) -> NDArray[np.bool_]:
+    return costs >= library.poor_cost + (library.noise * np.maximum(lengths - _SHORT_READ, 0) >> 4)
 
 
 def new_search(library: Library) -> Search:
@@ -301,7 +303,7 @@ def search_range(search: Search, query: Query, task: Row, read_stop: int) -> Non
             shift = -(step + 1 >> 1) if step & 1 else step >> 1
             if _could_continue(search, query, task, shift):
                 _try(search, query, task.source, task.position, task.place + shift, 1)
-            if _is_settled(state, task.length >> 6):
+            if _is_settled(state, task.length >> 6) or state.gain >= library.enough_gain:
                 return
     if state.limit > GUARD:
         _try_seeds(search, query, CONSENSUS, library.consensus_index)

@@ -15,11 +15,11 @@ from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.edits.segments import record_exits
 from genomsi.frozen.container.entries import BlockId, Codec
-from genomsi.frozen.format2.reads.decoder import AlignedDecoder
 from genomsi.frozen.format2.reads.lines import Lines, lines_of, word_end
 from genomsi.frozen.format2.reads.mates import MOST_BLOCKS, UNLINKED, Mates
-from genomsi.frozen.format2.reads.outlines import LONGEST_CHAIN, Head
-from genomsi.frozen.format3.reads.decoder import AssembledDecoder
+from genomsi.frozen.reads.aligned import AlignedDecoder
+from genomsi.frozen.reads.assembled import AssembledDecoder
+from genomsi.frozen.reads.outlines import LONGEST_CHAIN, Head
 from genomsi.jit.bits import scramble, shift_right
 from genomsi.jit.kernels import helper, kernel
 

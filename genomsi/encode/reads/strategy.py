@@ -18,9 +18,9 @@ from genomsi.frozen.common.sequence.planes import CODES, to_bytes
 from genomsi.frozen.container.entries import BlockId, Codec
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.mates import Mates
-from genomsi.frozen.format3.reads.consensus import Link
-from genomsi.frozen.format3.reads.decoder import AssembledDecoder, Extended
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, FACING, Limits
+from genomsi.frozen.reads.assembled import AssembledDecoder, Extended
+from genomsi.frozen.reads.consensus import Link
 from genomsi.reference.loaded import LoadedReference
 from genomsi.runtime.workers import done
 
@@ -79,7 +79,19 @@ def query_of(block: PackedBlock) -> Query:
 def bare_library(reference: LoadedReference, settings: Settings) -> Library:
     """The reference, without seeds."""
     nothing, limits, seeds = NOTHING_YET.planes, Limits(reference.size, GUARD, GUARD, GUARD), settings.seeds_per_read
-    return Library(reference.planes, nothing, nothing, limits, NO_SEEDS, NO_SEEDS, False, seeds, POOR_COST)
+    return Library(
+        reference.planes,
+        nothing,
+        nothing,
+        limits,
+        NO_SEEDS,
+        NO_SEEDS,
+        False,
+        seeds,
+        POOR_COST,
+        settings.noise,
+        settings.enough_gain,
+    )
 
 
 def with_mate(library: Library, decoder: AssembledDecoder, sample: int, mates: Mates) -> tuple[Library, Ints]:

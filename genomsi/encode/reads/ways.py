@@ -13,6 +13,7 @@ from genomsi.encode.reads.matching import (
     faces_mate,
     new_search,
     note_use,
+    poorly_placed,
     set_mate,
     uses_of,
 )
@@ -85,14 +86,14 @@ def _place(
 ) -> int:
     """Fill in the stretches and the cost of each read, and return the count of stretches.
 
-    A read that was placed well `earlier` stays there. `nowhere` holds one novel stretch.
+    A read stays where it was placed `earlier`, unless its cost there is negative. `nowhere` holds one novel stretch.
     """
     count = position = anchor = order = kept = 0
     stretches, last, novel = placed.stretches, nowhere[0], GUARD
     for record in range(len(lengths)):
         first, stop = count, position + lengths[record]
         set_mate(search, mate_anchor(mates, record, anchor), position)
-        stays = record < len(earlier.costs) and earlier.costs[record] < search.library.poor_cost
+        stays = record < len(earlier.costs) and earlier.costs[record] >= 0
         while kept < len(earlier.stretches) and earlier.stretches[kept].position < stop:
             if stays:
                 stretches[count], count = earlier.stretches[kept], count + 1
@@ -124,6 +125,8 @@ def place_reads(library: Library, query: Query, lengths: Ints, mates: Ints, earl
     """`mates` is empty, or has the anchor of each read's mate."""
     (room,), nowhere = scratch((most_stretches(int(lengths.sum()), len(lengths)), STRETCH)), np.zeros(1, STRETCH)
     placed, nowhere["source"] = Placed(room, np.empty_like(lengths)), NOVEL
+    if len(earlier.costs):
+        earlier = earlier._replace(costs=np.where(poorly_placed(library, earlier.costs, lengths), -1, earlier.costs))
     count = _place(new_search(library), query, lengths, mates, earlier, placed, nowhere)
     return placed._replace(stretches=copied(room[:count]))
 

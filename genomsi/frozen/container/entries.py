@@ -120,7 +120,9 @@ class BlockEntry:
 
     def checked(self) -> Self:
         """Refuse counts that no encoder gives, before memory is set aside for them."""
-        novel_bytes = self.streams.get(Stream.NOVEL, 0) + self.streams.get(Stream.NOVEL_PLAIN, 0)
+        novel_bytes = sum(
+            self.streams.get(each, 0) for each in (Stream.NOVEL, Stream.NOVEL_PLAIN, Stream.NOVEL_COUNTED)
+        )
         if not (
             0 <= self.novel <= self.bases <= self.size - self.records <= self.size <= MAX_BLOCK_BYTES
             and self.size

@@ -46,6 +46,9 @@ class FieldReader:
     def string(self) -> bytes:
         return self.take(self.varint())
 
+    def rest(self) -> bytes:
+        return self.take(len(self._data) - self.position)
+
     def expect_end(self) -> None:
         if self.position != len(self._data):
             raise ArchiveError("an index entry is longer than its fields")

@@ -10,7 +10,7 @@ from genomsi.frozen.container import page3
 from genomsi.frozen.container.entries import Codec, Kind, SampleEntry
 from genomsi.frozen.container.fields import FieldReader, varint
 
-_STREAMS = 22  # how many it knows
+_STREAMS = 24  # how many it knows
 _CODEC_NUMBERS = 32
 _OF_READS = Codec.ALIGNED_READS, Codec.ASSEMBLED_READS
 _CODECS = {

@@ -31,6 +31,9 @@ class Stream(enum.IntEnum):
     CONSENSUS = 19
     COPIES = 20
     DIRECTORY = 21
+    # From format 4 on.
+    STAMPS = 22
+    NOVEL_COUNTED = 23
 
 
 Streams: TypeAlias = dict[Stream, bytes]
@@ -39,9 +42,9 @@ Part: TypeAlias = tuple[Stream, ...]
 # Other blocks need a block's outline and novel bases without its body.
 OUTLINE_PART: Part = (
     Stream.TITLES, Stream.LINES, Stream.PROFILE, Stream.COMMENTS, Stream.RELATIVES, Stream.MATES, Stream.TAGS,
-    Stream.COPIES, Stream.DIRECTORY,
+    Stream.COPIES, Stream.DIRECTORY, Stream.STAMPS,
 )  # fmt: skip
-NOVEL_PART: Part = (Stream.NOVEL, Stream.NOVEL_PLAIN, Stream.CONSENSUS)
+NOVEL_PART: Part = (Stream.NOVEL, Stream.NOVEL_PLAIN, Stream.CONSENSUS, Stream.NOVEL_COUNTED)
 BODY_PART: Part = (
     Stream.SEGMENTS, Stream.EDITS, Stream.KNOWN_VARIANTS, Stream.SYMBOLS, Stream.CASE, Stream.CASE_BY_REFERENCE,
     Stream.URACIL, Stream.QUALITIES, Stream.MOSAIC, Stream.SPARSE_EDITS,

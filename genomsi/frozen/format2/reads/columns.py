@@ -21,7 +21,7 @@ from genomsi.frozen.format2.reads.lines import GAP, NEWLINE, Lines, lines_of, pa
 from genomsi.jit.bits import VECTOR_BYTES, bit_length, greatest, least
 from genomsi.jit.kernels import helper, kernel
 
-_MOST_COLUMNS = 24  # the first is the template's number
+MOST_COLUMNS, MOST_COLUMNS_BEFORE_4 = 64, 24  # by format; the first is the template's number
 _TITLES_PER_TEMPLATE, _TITLES_PER_LISTED_VALUE = 16, 3  # at least
 _HISTORIES = 8  # whether a column's last three values were repeats
 _CHANGES = 3  # how many columns to the right have changed in this title
@@ -29,10 +29,10 @@ _IS_LETTER = np.array([bytes([byte]).isalpha() for byte in range(256)])
 
 _layout = Layout()
 _LISTED = _layout.table(NUMBER_SIZE)
-_STEP = _layout.table(_MOST_COLUMNS * NUMBER_SIZE)
+_STEP = _layout.table(MOST_COLUMNS * NUMBER_SIZE)
 _IS_RELATIVE = _layout.table(1)
-_REPEATS = _layout.table(_MOST_COLUMNS * _CHANGES * _HISTORIES, trust=0.5)
-_VALUE = _layout.table(_MOST_COLUMNS * _CHANGES * NUMBER_SIZE)
+_REPEATS = _layout.table(MOST_COLUMNS * _CHANGES * _HISTORIES, trust=0.5)
+_VALUE = _layout.table(MOST_COLUMNS * _CHANGES * NUMBER_SIZE)
 
 # `listed` is how many distinct values are listed, or 0. Bit c of `relative`: after c changes, code the difference.
 _COLUMN = int_fields("listed", "relative", "last", "history")
@@ -188,11 +188,11 @@ def _list_values(table: _Table, count: int) -> None:
                 values[:] = np.cumsum(is_present)[values] - 1
 
 
-def encode_columns(titles: bytes) -> bytes | None:
+def encode_columns(titles: bytes, most_columns: int) -> bytes | None:
     """None if the titles are not regular enough."""
     if (count := titles.count(NEWLINE)) < _TITLES_PER_TEMPLATE or GAP in titles:
         return None
-    table, changed = _new_table(min(len(titles) // count, _MOST_COLUMNS), count), np.empty(len(titles), np.uint8)
+    table, changed = _new_table(min(len(titles) // count, most_columns), count), np.empty(len(titles), np.uint8)
     size, width = _split(padded(titles), count, changed, table.values)
     templates = changed[:size].tobytes().split(b"\n")[:-1]
     numbers = {template: number for number, template in enumerate(dict.fromkeys(templates))}
@@ -208,7 +208,7 @@ def encode_columns(titles: bytes) -> bytes | None:
 
 def decode_columns(data: bytes, count: int, limit: int) -> bytes:
     fields = FieldReader(data)
-    width, template_count = fields.varint(_MOST_COLUMNS), fields.varint(count)
+    width, template_count = fields.varint(MOST_COLUMNS), fields.varint(count)
     if width * count > limit:
         raise ArchiveError("the titles are longer than declared")
     templates, table = lines_of(decode_names(fields.string(), template_count, limit)), _new_table(width, count)

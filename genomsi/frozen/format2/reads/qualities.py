@@ -21,7 +21,7 @@ from genomsi.frozen.format2.reads.graded import LOWEST, VALUES, Tree
 from genomsi.jit.bits import VECTOR_BYTES, bytes_matching, popcount, trailing_zeros
 from genomsi.jit.kernels import kernel
 
-_USUAL_SHARE = 0.7  # of binned qualities, at least
+USUAL_SHARE = 0.7  # of binned qualities, at least
 _ESCAPED_SHARE = 0.002  # beyond this, a tree is not worth inheriting
 _MOST_BYTES_PER_QUALITY, _SPARE_BYTES = 8, 1 << 16
 
@@ -93,7 +93,7 @@ def _header(qualities: Bytes, inherited: QualityModel) -> bytes:
     values = np.flatnonzero(counts).tolist()
     if len(values) == 1:
         return bytes([_Plan.CONSTANT]) + string(bytes(values))
-    if len(values) <= MOST_BINS and counts.max() >= _USUAL_SHARE * len(qualities):
+    if len(values) <= MOST_BINS and counts.max() >= USUAL_SHARE * len(qualities):
         bins = bytes(sorted(values, key=lambda value: -counts[value]))
         extended = bytes(dict.fromkeys(inherited.bins + bins))
         return bytes([_Plan.BINNED]) + string(

@@ -57,7 +57,7 @@ def _find_patch(titles: Lines, guides: Lines, record: int) -> Patch:
     return Patch(int(title[place]), int(from_name), (past_name if from_name else len(title) - 1) - place)
 
 
-def encode_titles(titles: bytes, size: int, mates: Mates, mate_titles: Sequence[bytes]) -> Streams:
+def encode_titles(titles: bytes, size: int, mates: Mates, mate_titles: Sequence[bytes], most_columns: int) -> Streams:
     """`mate_titles` are those of the blocks that `mates` names. Of `mates`, only the blocks and links are given."""
     guide_text, is_guided = b"", False
     if mates.blocks:
@@ -71,7 +71,7 @@ def encode_titles(titles: bytes, size: int, mates: Mates, mate_titles: Sequence[
         titles, guide_text = picked(own, rest).to_bytes(), picked(guides, rest).to_bytes()
         is_guided = 2 * int(is_linked[rest].sum()) > len(rest)
     titles, lists = take_lists(titles)
-    if not is_guided and (columns := encode_columns(titles)):
+    if not is_guided and (columns := encode_columns(titles, most_columns)):
         coded = bytes([_Plan.COLUMNS]) + columns
     else:
         coded = titles and bytes([_Plan.FIELDS]) + encode_names(titles, guide_text)

@@ -132,7 +132,7 @@ def _code_conversions(coder: Coder, model: Differences, stretch: Row, target: Ta
 
 
 @inlined
-def _next_difference(target: Target, at: int, stop: int) -> int:
+def next_difference(target: Target, at: int, stop: int) -> int:
     """An encoder's next substitution, or `stop`."""
     calls, wanted = target.calls, target.wanted
     while at < stop:
@@ -172,7 +172,7 @@ def _code_substitutions(coder: Coder, model: Differences, stretch: Row, target: 
     shift = stretch.place - first + _SCATTER * stretch.source  # from a position to its site
     at, count, gap, last, behind = first, 0, 0, 0, 0
     while at < stop:
-        found = stop if coder.state.decoding else _next_difference(target, at, stop)
+        found = stop if coder.state.decoding else next_difference(target, at, stop)
         many, start, is_later = least(half_octaves(count), _COUNTS - 1), at, least(count, 1)
         contexts = (
             _MORE + many * _SIZES + _size(stop - at),
@@ -211,31 +211,45 @@ def _code_substitutions(coder: Coder, model: Differences, stretch: Row, target: 
         at, count, gap = at + 1, count + 1, at + 1 - start
 
 
+@inlined
+def copy_stretch(coder: Coder, model: Differences, stretch: Row, sources: Sources, to: Target) -> None:
+    """Spell its source into the calls, converted."""
+    first, length, place, calls = stretch.position, stretch.length, stretch.place, to.calls
+    if stretch.source == REFERENCE:
+        spell(sources.reference, place, length, CODES, calls[first:])
+    elif stretch.source == NOVEL:
+        spell(sources.novel, place, length, CODES | 0x01010101 * (UNALIGNED << STATE_SHIFT), calls[first:])
+    else:
+        if stretch.source == CONSENSUS and to.start and greatest(place + length, -place) > to.start + first:
+            raise ArchiveError("a stretch lies outside its source")
+        spell(sources.mate if stretch.source == MATE else sources.consensus, place, length, CODES, calls[first:])
+    if stretch.conversion:
+        _code_conversions(coder, model, stretch, to)
+
+
+@inlined
+def put_stretch(stretch: Row, to: Target) -> int:
+    """From the calls into the planes. Returns the count of substitutions."""
+    calls, stop, substitutions = to.calls, stretch.position + stretch.length, 0
+    for at in range(stretch.position, stop, WORD):
+        count = least(stop - at, WORD)
+        put_bases(to.planes, to.start + at, bytes_matching(calls, at, 1, 1), bytes_matching(calls, at, 2, 2), count)
+        substitutions += popcount(bytes_matching(calls, at, 1 << STATE_SHIFT, 1 << STATE_SHIFT) & low_bits(count))
+    return substitutions
+
+
 @kernel
 def code_differences(coder: Coder, model: Differences, stretches: StretchRows, sources: Sources, to: Target) -> int:
     """Fill the target's calls and its planes, which are still zero, from stretches. Returns the count of substitutions.
 
     The planes may be those of the consensus, when a stretch may copy only what lies before it.
     """
-    calls, substitutions = to.calls, 0
+    substitutions = 0
     for stretch in stretches:
-        first, length, place = stretch.position, stretch.length, stretch.place
-        if stretch.source == REFERENCE:
-            spell(sources.reference, place, length, CODES, calls[first:])
-        elif stretch.source == NOVEL:
-            spell(sources.novel, place, length, CODES | 0x01010101 * (UNALIGNED << STATE_SHIFT), calls[first:])
-        else:
-            if stretch.source == CONSENSUS and to.start and greatest(place + length, -place) > to.start + first:
-                raise ArchiveError("a stretch lies outside its source")
-            spell(sources.mate if stretch.source == MATE else sources.consensus, place, length, CODES, calls[first:])
-        if stretch.conversion:
-            _code_conversions(coder, model, stretch, to)
+        copy_stretch(coder, model, stretch, sources, to)
         if stretch.source != NOVEL:
             _code_substitutions(coder, model, stretch, to)
-        for at in range(first, first + length, WORD):
-            count = least(first + length - at, WORD)
-            put_bases(to.planes, to.start + at, bytes_matching(calls, at, 1, 1), bytes_matching(calls, at, 2, 2), count)
-            substitutions += popcount(bytes_matching(calls, at, 1 << STATE_SHIFT, 1 << STATE_SHIFT) & low_bits(count))
+        substitutions += put_stretch(stretch, to)
     return substitutions
 
 

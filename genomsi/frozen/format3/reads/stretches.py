@@ -159,19 +159,21 @@ def _code(coder: Coder, model: _Model, stretches: StretchRows, lengths: Ints, ma
     return count
 
 
-def encode_stretches(stretches: Rows, lengths: Ints, mates: Ints, limits: Limits) -> bytes:
+def encode_stretches(stretches: Rows, lengths: Ints, mates: Ints, limits: Limits, levels: int) -> bytes:
     """`mates` is empty, or has the anchor of each record's mate."""
-    coder, model = encoder(256 * len(stretches)), _Model(_layout.weights(), new_tallies(), limits)
+    coder, model = encoder(256 * len(stretches)), _Model(_layout.weights(), new_tallies(levels), limits)
     _code(coder, model, stretches, lengths, mates, np.empty_like(lengths))
     return finish(coder, len(stretches))
 
 
-def decode_stretches(data: bytes, lengths: Ints, mates: Ints, limits: Limits) -> tuple[Rows, Ints]:
+def decode_stretches(data: bytes, lengths: Ints, mates: Ints, limits: Limits, levels: int) -> tuple[Rows, Ints]:
     """The stretches, and the anchor of each record."""
 
     def fill(rows: int) -> tuple[Rows, Ints]:
         (room,), anchors = scratch((rows, STRETCH)), np.empty_like(lengths)
-        count = _code(decoder(data), _Model(_layout.weights(), new_tallies(), limits), room, lengths, mates, anchors)
+        count = _code(
+            decoder(data), _Model(_layout.weights(), new_tallies(levels), limits), room, lengths, mates, anchors
+        )
         return copied(room[:count]), anchors
 
     return sparingly(fill, most_items(data, lengths.sum()))

@@ -18,24 +18,25 @@ from genomsi.jit.kernels import helper, inlined
 
 TREES = 10
 _MOST_NODES, _MOST_COUNT = 1 << 21, 1023
-_LEVELS, _CLASSES = 42, 12
+LEVELS, _CLASSES = 42, 12
 _MOST_BELIEF = 8 * ONE_BIT
 _CHILDREN = 2  # a node is four numbers: how often each bit followed, and then the two children, or 0
 
 _layout = Layout()
-_BELIEF = _layout.table(TREES * _LEVELS * _CLASSES, trust=4, logit=0.75)
+_BELIEF = _layout.table(TREES * LEVELS * _CLASSES, trust=4, logit=0.75)
 
 
 class Tallies(NamedTuple):
     nodes: NDArray[np.int32]  # the first are the roots of the trees
     used: Ints  # one number: how many nodes there are
     beliefs: WeightRows
+    levels: int  # of a number's highest bits, that are tallied; the others are taken as they are
 
 
-def new_tallies() -> Tallies:
+def new_tallies(levels: int) -> Tallies:
     nodes = np.empty(4 * _MOST_NODES, np.int32)  # each is cleared when it is first used
     nodes[: 4 * TREES] = 0
-    return Tallies(nodes, np.array([TREES]), _layout.weights())
+    return Tallies(nodes, np.array([TREES]), _layout.weights(), levels)
 
 
 @inlined
@@ -49,7 +50,7 @@ def _count(tallies: Tallies, tree: int, depth: int, value: int) -> None:
         nodes[side] += 1
         child = np.uint64(4 * node + _CHILDREN + (value >> level & 1))
         if not nodes[child]:
-            if not level or tallies.used[0] == _MOST_NODES:
+            if not level or depth - level == tallies.levels or tallies.used[0] == _MOST_NODES:
                 return
             fresh = tallies.used[0]
             for field in range(4):
@@ -69,7 +70,7 @@ def code_tallied(coder: Coder, tallies: Tallies, tree: int, depth: int, value: i
         level -= 1
         odds = as_word(LOG2[np.uint64(2 * ones + 1)]) - as_word(LOG2[np.uint64(2 * zeros + 1)])
         kind = 2 * least(bit_length(zeros + ones) - 1, _CLASSES // 2 - 1) + (zeros * ones == 0)
-        context = _BELIEF + (tree * _LEVELS + level) * _CLASSES + kind
+        context = _BELIEF + (tree * LEVELS + level) * _CLASSES + kind
         probability = squash(logit_of(beliefs, context) * odds >> 6)
         bit = code_flag(coder, probability, value >> level & 1)
         error = ((bit << PROBABILITY_BITS) - probability) * odds >> 6

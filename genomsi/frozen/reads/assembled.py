@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from genomsi.arrays import Ints, Rows, offsets_of
+from genomsi.arrays import Ints, Rows, copied, offsets_of
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.block_streams import NO_INTS, decode_symbol_runs
-from genomsi.frozen.common.coding.range_coder import decoder
+from genomsi.frozen.common.coding.range_coder import Coder, decoder
 from genomsi.frozen.common.sequence.planes import WORD, Planes, new_planes, words_for
 from genomsi.frozen.common.sequence.script import NOVEL
 from genomsi.frozen.common.training import is_trainer
@@ -23,16 +23,7 @@ from genomsi.frozen.decoding.blocks import NO_QUALITIES, Planar, checked
 from genomsi.frozen.decoding.interface import Decoded, Reading
 from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format2.reads.mates import Mates
-from genomsi.frozen.format2.reads.outlines import CACHED_BLOCKS, Outlines
 from genomsi.frozen.format2.reads.qualities import QualityModel
-from genomsi.frozen.format3.reads.consensus import (
-    NO_CONSENSUS,
-    Consensus,
-    Link,
-    decode_extension,
-    novel_planes,
-    read_link,
-)
 from genomsi.frozen.format3.reads.differences import (
     Differences,
     Sources,
@@ -41,10 +32,20 @@ from genomsi.frozen.format3.reads.differences import (
     marked,
     starting_differences,
 )
-from genomsi.frozen.format3.reads.qualities import AnyQualityModel, decode_qualities
 from genomsi.frozen.format3.reads.stretches import MATE, Limits, as_segments, decode_stretches
-
-_TRAINED_BYTES = 3 << 20  # about, of both models
+from genomsi.frozen.format4.reads.gaps import code_gaps, new_gap_weights
+from genomsi.frozen.format4.reads.indexes import index_planes
+from genomsi.frozen.format4.reads.qualities import AnyQualityModel, decode_qualities
+from genomsi.frozen.format4.reads.shortcuts import Shortcuts, read_shortcuts
+from genomsi.frozen.reads.consensus import (
+    NO_CONSENSUS,
+    Consensus,
+    Link,
+    decode_extension,
+    novel_planes,
+    read_link,
+)
+from genomsi.frozen.reads.outlines import CACHED_BLOCKS, TRAINED_BYTES, Outlines
 
 
 class Extended(NamedTuple):
@@ -55,6 +56,7 @@ class Extended(NamedTuple):
 
 class Models(NamedTuple):
     differences: Differences | None = None
+    gaps: Rows | None = None
     qualities: AnyQualityModel = QualityModel()
 
 
@@ -64,6 +66,17 @@ class MateReads(NamedTuple):
     anchors: Ints = NO_INTS  # for each piece, that of the piece that it is linked to
     blocks: tuple[BlockId, ...] = ()
     stop: int = GUARD  # of their novel bases, end to end
+
+
+def code_bases(
+    coder: Coder, trained: Models, shortcuts: Shortcuts, stretches: Rows, sources: Sources, target: Target
+) -> tuple[int, Models]:
+    """Code the differences. Returns the count of substitutions, and the models as they have trained them."""
+    model = starting_differences(trained.differences)
+    if not shortcuts.by_gaps:
+        return code_differences(coder, model, stretches, sources, target), trained._replace(differences=model)
+    gaps = new_gap_weights() if trained.gaps is None else copied(trained.gaps)
+    return code_gaps(coder, gaps, model, stretches, sources, target), trained._replace(differences=model, gaps=gaps)
 
 
 def _require_stop(consensus: Consensus, link: Link) -> Consensus:
@@ -78,18 +91,29 @@ class AssembledDecoder(Outlines):
         self._stretches = Recent[BlockId, tuple[Rows, Ints]](reading.memory, CACHED_BLOCKS, lambda both: both[0].nbytes)
         self._novel = Recent[BlockId, Planes](reading.memory, CACHED_BLOCKS, lambda planes: planes.nbytes)
 
-    def link(self, block: BlockId) -> Link:
+    def _preamble(self, block: BlockId) -> tuple[Link, Shortcuts]:
         fields = FieldReader(self._reader.streams(block, OUTLINE_PART)[Stream.RELATIVES])
-        return read_link(fields, self._reader, block)
+        return read_link(fields, self._reader, block), read_shortcuts(fields.rest())
+
+    def link(self, block: BlockId) -> Link:
+        return self._preamble(block)[0]
 
     def extension(self, carrier: BlockId) -> tuple[Link, FieldReader]:
         """The link to what it extends, and its other fields."""
         fields = FieldReader(self._reader.streams(carrier, NOVEL_PART)[Stream.CONSENSUS])
         return read_link(fields, self._reader, carrier._replace(block=carrier.block - 1)), fields
 
+    def _decode_novel(self, block: BlockId) -> Planes:
+        count, distance = self._reader.entry(block).novel, self._preamble(block)[1].index_distance
+        if not distance:
+            return novel_planes(self._reader.streams(block, NOVEL_PART), count)
+        head = self.head(block)
+        if count != head.lengths.sum() or (planes := index_planes(head.titles, head.lengths, distance)) is None:
+            raise ArchiveError("the titles do not hold the reads")
+        return planes
+
     def novel(self, block: BlockId) -> Planes:
-        count = self._reader.entry(block).novel
-        return self._novel.get(block, lambda _: novel_planes(self._reader.streams(block, NOVEL_PART), count))
+        return self._novel.get(block, self._decode_novel)
 
     def mate_reads(self, mates: Mates, blocks: Sequence[BlockId]) -> MateReads:
         """For a block with these links into these blocks."""
@@ -116,9 +140,10 @@ class AssembledDecoder(Outlines):
 
     def _decode_stretches(self, block: BlockId) -> tuple[Rows, Ints]:
         mate, novel = self._mate_reads_of(block), GUARD + self._reader.entry(block).novel
-        limits = Limits(self._reader.identity.size, self.link(block).stop, novel, mate.stop)
+        link, shortcuts = self._preamble(block)
+        limits = Limits(self._reader.identity.size, link.stop, novel, mate.stop)
         data = self._reader.streams(block, BODY_PART)[Stream.SEGMENTS]
-        return decode_stretches(data, self.head(block).lengths, mate.anchors, limits)
+        return decode_stretches(data, self.head(block).lengths, mate.anchors, limits, shortcuts.tallied_levels)
 
     def stretches(self, block: BlockId) -> tuple[Rows, Ints]:
         """Those of a block, and the anchor of each piece."""
@@ -151,13 +176,14 @@ class AssembledDecoder(Outlines):
         mate = self._mate_reads_of(key) if (stretches["source"] == MATE).any() else MateReads()
         sources = Sources(reference.planes, consensus.planes, self.novel(key), self.mate_planes(mate))
         calls, planes = np.empty(entry.bases + WORD, np.uint8), new_planes(entry.bases)
-        model, quality_model = starting_differences(trained.differences), trained.qualities
-        code_differences(decoder(streams[Stream.EDITS]), model, stretches, sources, Target(calls, calls, planes, 0))
+        coder, target = decoder(streams[Stream.EDITS]), Target(calls, calls, planes, 0)
+        trained = code_bases(coder, trained, self._preamble(key)[1], stretches, sources, target)[1]
+        quality_model = trained.qualities
         planes, qualities = checked(planes, key, entry), NO_QUALITIES
         if sample.kind == Kind.FASTQ_READS:
             calls = marked(calls, entry.bases, decode_symbol_runs(streams, entry.bases))
             qualities, quality_model = decode_qualities(streams[Stream.QUALITIES], head.lengths, calls, quality_model)
         block = Planar(key, head.outline, planes, entry.bases, lambda: streams, qualities)
         if is_trainer(key.block, sample.training_rounds):
-            return Decoded(block, Models(model, quality_model), _TRAINED_BYTES)
+            return Decoded(block, trained._replace(qualities=quality_model), TRAINED_BYTES)
         return Decoded(block)

@@ -21,8 +21,10 @@ from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format2.reads.layout import decode_read_layout
 from genomsi.frozen.format2.reads.mates import Mates, decode_mates
 from genomsi.frozen.format2.reads.titles import decode_titles
+from genomsi.frozen.format4.reads.stamps import restore_stamps
 
 LONGEST_CHAIN = 2  # R2 takes places from R1, which may take its names from an index file
+TRAINED_BYTES = 4 << 20  # about, of the models of qualities and differences
 CACHED_BLOCKS = 24  # neighbours want the same mates at the same time
 
 
@@ -60,6 +62,7 @@ class Outlines:
         # The last first, since the block before is likely to be making the others.
         heads = {number: self.head(self._mate_block(block, number)) for number in reversed(mates.blocks)}
         titles = decode_titles(streams, entry.records, entry.size, mates, [heads[n].titles for n in mates.blocks])
+        titles = restore_stamps(titles, streams[Stream.STAMPS], entry.size + 1)
         return Head(
             mates, titles, *decode_read_layout(streams, titles, entry, mates.gather(lambda n: heads[n].lengths))
         )

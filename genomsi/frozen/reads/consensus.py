@@ -20,6 +20,8 @@ from genomsi.frozen.container.streams import Stream, Streams
 from genomsi.frozen.decoding.interface import ReferenceBases
 from genomsi.frozen.format3.reads.differences import Sources, Target, code_differences, starting_differences
 from genomsi.frozen.format3.reads.stretches import Limits, as_segments, decode_stretches, encode_stretches
+from genomsi.frozen.format3.reads.tallies import LEVELS
+from genomsi.frozen.format4.reads.novel import decode_counted
 from genomsi.frozen.limits import ITEMS_PER_BYTE
 
 LARGEST_CONSENSUS = 1 << 28
@@ -59,6 +61,8 @@ def read_link(fields: FieldReader, reader: Reader, latest: BlockId) -> Link:
 
 
 def novel_planes(streams: Streams, count: int) -> Planes:
+    if streams[Stream.NOVEL_COUNTED] and count:
+        return decode_counted(streams[Stream.NOVEL_COUNTED], count)
     planes = new_planes(GUARD + count)
     decode_slot(streams, planes, GUARD, GUARD + count)
     return planes
@@ -72,11 +76,17 @@ def encode_extension(
     target = Target(np.empty_like(wanted), wanted, new_planes(size), 0)
     code_differences(coder, starting_differences(), stretches, sources, target)
     parts = (
-        encode_stretches(stretches, np.array([size]), NO_INTS, limits),
+        encode_stretches(stretches, np.array([size]), NO_INTS, limits, LEVELS),
         finish(coder, size),
         *(novel.get(stream, b"") for stream in (Stream.NOVEL, Stream.NOVEL_PLAIN)),
     )
-    return base + varint(size) + varint(limits.novel - GUARD) + b"".join(map(string, parts))
+    return (
+        base
+        + varint(size)
+        + varint(limits.novel - GUARD)
+        + b"".join(map(string, parts))
+        + novel.get(Stream.NOVEL_COUNTED, b"")
+    )
 
 
 def decode_extension(fields: FieldReader, base: Consensus, reference: ReferenceBases) -> Consensus:
@@ -84,15 +94,16 @@ def decode_extension(fields: FieldReader, base: Consensus, reference: ReferenceB
     size = fields.varint(LARGEST_CONSENSUS + GUARD - base.stop)
     novel_count = fields.varint(size)
     places, differences, modelled, plain = (fields.string() for _ in range(4))
-    fields.expect_end()
     if size > ITEMS_PER_BYTE * (len(differences) + 1):
         raise ArchiveError("the consensus is longer than its bytes allow")
     limits = Limits(reference.size, base.stop + size, GUARD + novel_count, GUARD)
-    stretches = decode_stretches(places, np.array([size]), NO_INTS, limits)[0]
+    stretches = decode_stretches(places, np.array([size]), NO_INTS, limits, LEVELS)[0]
     reference.load_around(as_segments(stretches))
     planes, calls = new_planes(limits.consensus), np.empty(size + WORD, np.uint8)
     planes[: 2 * words_for(base.stop)] = base.planes[: 2 * words_for(base.stop)]
-    novel = novel_planes({Stream.NOVEL: modelled, Stream.NOVEL_PLAIN: plain}, novel_count)
+    novel = novel_planes(
+        {Stream.NOVEL: modelled, Stream.NOVEL_PLAIN: plain, Stream.NOVEL_COUNTED: fields.rest()}, novel_count
+    )
     sources = Sources(reference.planes, planes, novel, NO_CONSENSUS.planes)
     target = Target(calls, calls, planes, base.stop)
     code_differences(decoder(differences), starting_differences(), stretches, sources, target)

@@ -1,4 +1,4 @@
-"""Format 2's codec for reads. A block has a pool to itself, so that memory does not grow with the file.
+"""A block of aligned reads on its way out. It has a pool to itself, so that memory does not grow with the file.
 
 Implements the steps at the head of docs/format-reads.md.
 """
@@ -20,9 +20,10 @@ from genomsi.frozen.container.streams import NOVEL_PART, Stream
 from genomsi.frozen.decoding.blocks import NO_QUALITIES, Scripted
 from genomsi.frozen.decoding.interface import Decoded
 from genomsi.frozen.format2.reads.calls import base_calls
-from genomsi.frozen.format2.reads.outlines import Outlines
-from genomsi.frozen.format2.reads.qualities import QualityModel, decode_qualities
+from genomsi.frozen.format2.reads.qualities import QualityModel
 from genomsi.frozen.format2.reads.sparse import decode_sparse, new_sparse_weights
+from genomsi.frozen.format4.reads.qualities import AnyQualityModel, decode_qualities
+from genomsi.frozen.reads.outlines import TRAINED_BYTES, Outlines
 
 NO_HINTS = quality_hints(NO_QUALITIES)  # the qualities come after the edits, and are predicted from them
 
@@ -30,7 +31,7 @@ NO_HINTS = quality_hints(NO_QUALITIES)  # the qualities come after the edits, an
 class Models(NamedTuple):
     edits: Rows
     sparse: Rows
-    qualities: QualityModel
+    qualities: AnyQualityModel
 
 
 def starting_models(trainer: Models | None, reference_size: int) -> Models:
@@ -69,6 +70,6 @@ class AlignedDecoder(Outlines):
             qualities, quality_model = decode_qualities(streams[Stream.QUALITIES], head.lengths, calls, quality_model)
             block = block._replace(qualities=qualities)
         if is_trainer(key.block, sample.training_rounds):
-            legacy_bytes = edit_weights.nbytes + quality_model.weights.nbytes
+            legacy_bytes = edit_weights.nbytes + TRAINED_BYTES
             return Decoded(block, Models(edit_weights, sparse_weights, quality_model), legacy_bytes)
         return Decoded(block)

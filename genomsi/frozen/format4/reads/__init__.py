@@ -1,0 +1,1 @@
+"""Reads, by models that code many symbols side by side."""
