@@ -94,11 +94,11 @@ def project(request, tmp_path_factory):
 
 def test_each_set_takes_the_codec_that_it_stands_for(project):
     codecs = {sample.name: sample.codecs for sample in genomsi.info(project.archive).samples}
-    assert (codecs["R1"], codecs["long"], codecs["nothing"]) == (("assembled reads",), ("aligned reads",), ())
+    assert (codecs["R1"], codecs["long"], codecs["nothing"]) == (("assembled-reads",), ("aligned-reads",), ())
     assert codecs["16S"] == codecs["all"] == codecs["few1"] == ("genes",)
     assert codecs.get("d23") == (("copies",) if "d23.fa" in project.samples else None)
     is_after_copies = "d23" in list(codecs)[: list(codecs).index("whole")]
-    assert codecs["whole"] == ("copies" if is_after_copies else "edit scripts",)
+    assert codecs["whole"] == ("copies" if is_after_copies else "edit-scripts",)
 
 
 def test_whatever_reads_an_archive_gives_the_originals(project):

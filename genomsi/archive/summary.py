@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 from genomsi.archive.opening import ArchiveLike, open_archive
 from genomsi.archive.reader import ArchiveReader
-from genomsi.frozen.container.entries import Codec, Kind
-from genomsi.frozen.container.streams import Stream
+from genomsi.frozen.container.entries import Kind
 
-# Where a codec puts a stream's number to a use of its own.
-_STREAM_NAMES = {
-    (Codec.GENES, Stream.RELATIVES): "heads",
-    (Codec.LZMA, Stream.RELATIVES): "heads",
-    (Codec.LZMA, Stream.NOVEL_PLAIN): "text",
-    (Codec.ASSEMBLED_READS, Stream.RELATIVES): "consensus",
+# Where a codec puts a stream to a use of its own. These are for people: `SampleInfo.streams` keeps its released keys.
+_SHOWN_AS = {
+    "genes": {"relatives": "heads"},
+    "lzma": {"relatives": "heads", "novel_plain": "text"},
+    "assembled-reads": {"relatives": "consensus"},
 }
 
 
@@ -63,8 +61,8 @@ def _sample_info(reader: ArchiveReader, number: int) -> SampleInfo:
     sizes: collections.Counter[str] = collections.Counter()
     for block in reader.samples[number - sample.share.rank].blocks if sample.share else sample.blocks:
         for stream, size in block.streams.items():
-            usual = stream.name.lower().removeprefix("sparse_")  # edits are edits, however they are coded
-            sizes[_STREAM_NAMES.get((block.codec, stream), usual)] += sample.portion(size)
+            name = stream.name.lower().removeprefix("sparse_")  # edits are edits, however they are coded
+            sizes[name] += sample.portion(size)
     return SampleInfo(
         sample.name,
         sample.file_name,
@@ -76,7 +74,7 @@ def _sample_info(reader: ArchiveReader, number: int) -> SampleInfo:
         stored_bytes=stored_bytes,
         bits_per_base=8 * stored_bytes / sample.bases if sample.bases else 0.0,
         streams={**dict(sizes.most_common()), "container": stored_bytes - sizes.total()},
-        codecs=tuple(dict.fromkeys(block.codec.name.lower().replace("_", " ") for block in sample.blocks)),
+        codecs=tuple(dict.fromkeys(block.codec.name.lower().replace("_", "-") for block in sample.blocks)),
     )
 
 
@@ -94,7 +92,9 @@ def stream_sizes(archive: ArchiveInfo) -> list[tuple[str, int]]:
     """The bytes of each stream over all samples, largest first. They add up to the file's size."""
     sizes: collections.Counter[str] = collections.Counter()
     for sample in archive.samples:
-        sizes.update(sample.streams)
+        shown = {name: label for codec in sample.codecs for name, label in _SHOWN_AS.get(codec, {}).items()}
+        for name, size in sample.streams.items():
+            sizes[shown.get(name, name)] += size
     if archive.reference.embedded_bytes:
         sizes["reference"] = archive.reference.embedded_bytes
     sizes["container"] += archive.stored_bytes - sizes.total()

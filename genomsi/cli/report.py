@@ -11,8 +11,8 @@ from genomsi.errors import counted
 
 _MOST_LISTED, _COSTLIEST = 20, 10
 _HEADINGS = (
-    "sample", "format", "codec", "records", "bases", "aligned", "substitutions", "insertions", "deletions",
-    "bytes", "bits/base",
+    "sample", "format", "records", "bases", "aligned", "substitutions", "insertions", "deletions", "bytes", "bits/base",
+    "codec",
 )  # fmt: skip
 _AGAINST_REFERENCE = ("aligned", "substitutions", "insertions", "deletions")
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", "\r": r"\r"})
@@ -39,11 +39,11 @@ def _row(name: str, samples: Sequence[SampleInfo]) -> tuple[str, ...]:
     return (
         printable(name),
         "+".join(sorted({sample.format for sample in samples})),
-        "+".join(sorted({codec.replace(" ", "-") for sample in samples for codec in sample.codecs})) or "-",
         *(f"{total(field):,}" for field in ("records", "bases")),
         f"{total('aligned_bases') / bases:.1%}" if bases else "-",
         *(f"{total(field):,}" for field in ("substitutions", "insertions", "deletions", "stored_bytes")),
         f"{8 * total('stored_bytes') / bases if bases else 0:.4f}",
+        "+".join(sorted({codec for sample in samples for codec in sample.codecs})) or "-",
     )
 
 

@@ -15,6 +15,7 @@ from xopen import xopen
 
 import genomsi
 from genomsi.api import warm_up
+from tests.golden_inputs import GOLDEN
 from tests.golden_inputs_genes3 import proteins
 from tests.synthetic import CHROMOSOME, fasta, mutated
 
@@ -111,7 +112,7 @@ def test_info_on_many_samples_shows_the_costliest_and_the_totals(lab, cli):
 
     assert (len(rows()), rows()[0].split()[0], len(rows("--all"))) == (12, "s17", 22)
     total = len(mutated(CHROMOSOME, seed=1)) + 4_000
-    assert rows()[-2].split()[:6] == ["all", "21", "FASTA", "edit-scripts", "21", f"{total:,}"]
+    assert rows()[-2].split()[:5] == ["all", "21", "FASTA", "21", f"{total:,}"]
     assert len(json.loads(cli("info", archive, "--json")[1])["samples"]) == 21
 
 
@@ -286,7 +287,24 @@ def test_the_version_names_the_formats(cli):
 def test_info_names_the_codecs_and_no_relatives_of_proteins(lab, cli, from_format_3):
     archive = lab.compress({"a.fa": fasta(CHROMOSOME), "p.faa": fasta(proteins(200, seed=1)), "empty.fa": b""})
     rows = {line.split()[0]: line.split()[1:] for line in cli("info", archive)[1].decode().splitlines() if line}
-    codecs = [rows[name][1] for name in ("sample", "a", "p", "empty")]
+    codecs = [rows[name][-1] for name in ("sample", "a", "p", "empty")]
     assert codecs == ["codec", "edit-scripts", "genes", "-"]
     out = cli("info", lab.compress({"p.faa": fasta(proteins(200, seed=1))}, reference=None))[1]
     assert b"\nheads " in out and b"relatives" not in out
+
+
+@pytest.mark.parametrize(
+    ("archive", "codec", "released", "shown"),
+    [
+        ("v3-genes/genes.msi", "genes", {"relatives": 49}, {"heads": "144"}),
+        ("v3-genes/plain.msi", "lzma", {"relatives": 9, "novel_plain": 1026}, {"heads": "18", "text": "1,221"}),
+        ("v3-reads/isolate.msi", "assembled-reads", {"relatives": 24, "consensus": 208}, {"consensus": "305"}),
+    ],
+)
+def test_info_gives_programs_the_released_streams_and_people_their_meaning(cli, archive, codec, released, shown):
+    first = json.loads(cli("info", GOLDEN / archive, "--json")[1])["samples"][0]
+    assert first["codecs"] == [codec] and released.items() <= first["streams"].items()
+    _, samples, streams = (table.splitlines() for table in cli("info", GOLDEN / archive)[1].decode().split("\n\n"))
+    assert samples[0].split()[:4] == ["sample", "format", "records", "bases"] and samples[1].split()[-1] == codec
+    sizes = dict(line.split()[:2] for line in streams)
+    assert shown.items() <= sizes.items() and "relatives" not in sizes

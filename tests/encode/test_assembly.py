@@ -138,7 +138,7 @@ def test_reads_in_fasta_are_assembled_too(lab):
 def test_an_append_to_format_2_assembles_nothing(lab):
     archive = lab.compress_in_format(2, RUN)
     for sample in genomsi.info(archive).samples:
-        assert sample.codecs == ("aligned reads",) and not {"consensus", "relatives"} & set(sample.streams)
+        assert sample.codecs == ("aligned-reads",) and not {"consensus", "relatives"} & set(sample.streams)
 
 
 def test_bytes_do_not_depend_on_threads(lab):

@@ -60,7 +60,7 @@ def collection(rng):
     return files
 
 
-CODECS = "edit scripts", "copies", "as guessed"
+CODECS = "edit-scripts", "copies", "as guessed"
 
 
 def check(lab, seed, codec):
