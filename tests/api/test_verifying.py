@@ -17,7 +17,7 @@ from tests.fastx.test_bundles import FORMS, READS, A, B, tar_of, zip_of
 FILES = {"a.fa": A, "b.fa": B, "r.fq": READS}
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_originals_in_any_form_are_compared(lab, cli, version):
     archive = lab.compress_in_format(version, FILES)
     lab.write("in/a.fa.gz", gzip.compress(A))

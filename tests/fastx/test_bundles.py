@@ -239,7 +239,7 @@ def test_naming_and_counting(lab, form, monkeypatch):
         stored(lab, bundle)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_tar_is_appended_to_any_format(lab, version):
     archive, bundle = lab.compress_in_format(version, {"c.fa": A}), lab.write("in.tar", TWO)
     genomsi.append(bundle, archive, reference=lab.reference)
