@@ -201,3 +201,23 @@ def test_merging_takes_reads_over_unless_another_level_is_wanted(tmp_path, versi
         kept, again = (Forgery(each).streams for each in (archive, project.lab.compress(project.samples, level=level)))
         assert kept != again and Forgery(merged).streams == (kept if is_kept else again)
         assert project.lab.restore(merged) == project.samples
+
+
+def wordy(seed):
+    """It suits LZMA better than the models of genes."""
+    rng = random.Random(seed)
+    words = [bytes(rng.choices(b"abcdefghijklmnopqrstuvwxyz0123456789", k=9)) for _ in range(300)]
+    return b"".join(b">t%d\n%s\n" % (n, b"_".join(rng.choices(words, k=30))) for n in range(300))
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_merging_and_removing_leave_under_lzma_what_was(lab, version):
+    samples = {"a.fa": wordy(1), **SETS["proteins"], "b.fa": wordy(2), "more.faa": proteins(2, 200)}
+    parts = [lab.compress_in_format(version, {name: text}) for name, text in samples.items()]
+    merged = genomsi.merge(parts, archive := lab.folder / "merged.msi", reference=lab.reference)
+    assert [sample.codecs for sample in merged.samples] == [("lzma",), ("genes",), ("lzma",), ("genes",)]
+    assert merged.stored_bytes < sum(part.stat().st_size for part in parts)
+    assert lab.restore(archive) == samples
+    left = genomsi.remove(archive, "a", reference=lab.reference)
+    assert [sample.codecs for sample in left.samples] == [("genes",), ("lzma",), ("genes",)]
+    assert lab.restore(archive) == {name: text for name, text in samples.items() if name != "a.fa"}

@@ -19,7 +19,7 @@ from genomsi.fastx.chunks import ChunkStream
 from genomsi.fastx.inputs import TextInput
 from genomsi.frozen.common.sequence.residues import pack, unpack
 from genomsi.frozen.common.sequence.script import reference_only
-from genomsi.frozen.container.entries import Encoding, Kind, SampleEntry
+from genomsi.frozen.container.entries import Codec, Encoding, Kind, SampleEntry
 from genomsi.frozen.decoding.interface import DecodedBlock
 from genomsi.pipeline.alignments import stored_alignment
 from genomsi.pipeline.checking import require_intact, verify_samples
@@ -138,9 +138,13 @@ def _recode(
         else:
             for number, texts in decoder.texts(numbers):
                 stream = io.BufferedReader(ChunkStream(text.tobytes() for _, text in texts))
-                text = TextInput(stream, f"sample {samples[number].name!r}")
-                incoming = Incoming(entry_of(samples[number]), text, stored_size=samples[number].size)
-                encoder.add(router.of_text(incoming), partial(_advance, meter, text))
+                old = samples[number]
+                text = TextInput(stream, f"sample {old.name!r}")
+                if old.codec == Codec.LZMA and not old.share:
+                    routes = router.of_lzma(entry_of(old), text)
+                else:
+                    routes = router.of_text(Incoming(entry_of(old), text, stored_size=old.size))
+                encoder.add(routes, partial(_advance, meter, text))
                 _advance(meter, text)
 
 

@@ -122,6 +122,11 @@ class Router:
         yield from self.flush()
         yield Route(entry, entry.name, partial(int, entry.digest), *self._genome(map(done, blocks)))
 
+    def of_lzma(self, entry: SampleEntry, text: TextInput) -> Iterator[Route]:
+        """Genes that had LZMA blocks of their own in another archive. Among other files they would get no trial."""
+        yield from self.flush()
+        yield Route(entry, text.label, text.digest_reader(), *self._lzma(fasta.read_blocks(text)))
+
     def of_stored(self, reader: ArchiveReader, number: int) -> Iterator[Route]:
         """Reads that stay as they are. They count back to other samples, so all of their archive's must come too."""
         yield from self.flush()
@@ -254,12 +259,15 @@ class Router:
             self._untried_bytes = 0 if len(head) == _HEAD_BYTES or not self._is_lzma else self._untried_bytes
         self._untried_bytes += size
         if self._is_lzma and stands_alone:
-            from genomsi.encode.genes.plain import LzmaEncoder
-
-            return Codec.LZMA, partial(self._the(LzmaEncoder).encode, blocks)
+            return self._lzma(blocks)
         from genomsi.encode.genes.encoder import GeneEncoder
 
         return Codec.GENES, partial(self._the(GeneEncoder).encode, blocks)
+
+    def _lzma(self, blocks: Iterable[Callable[[], TextBlock]]) -> tuple[Codec, Encode]:
+        from genomsi.encode.genes.plain import LzmaEncoder
+
+        return Codec.LZMA, partial(self._the(LzmaEncoder).encode, blocks)
 
     def _reads(self, text: TextInput) -> tuple[Codec, Encode]:
         if self._version == 1:
