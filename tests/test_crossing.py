@@ -1,5 +1,6 @@
 """Every command on every codec, in several orders and with the real thresholds. A new feature is added here too."""
 
+import gc
 import hashlib
 import random
 
@@ -7,6 +8,9 @@ import pytest
 
 import genomsi
 from genomsi import biopython
+from genomsi.frozen.format2.genomes.decoder import ScriptDecoder
+from genomsi.frozen.format3.genes.decoder import GeneDecoder
+from genomsi.frozen.format3.genomes.plans import CopyPlan
 from tests.conftest import Lab
 from tests.forge import Forgery, in_format, merge_as_first_released
 from tests.golden_inputs import small_blocks
@@ -221,3 +225,24 @@ def test_merging_and_removing_leave_under_lzma_what_was(lab, version):
     left = genomsi.remove(archive, "a", reference=lab.reference)
     assert [sample.codecs for sample in left.samples] == [("genes",), ("lzma",), ("genes",)]
     assert lab.restore(archive) == {name: text for name, text in samples.items() if name != "a.fa"}
+
+
+@pytest.mark.parametrize(
+    ("codec", "decoded"), [("copies", CopyPlan), ("script", ScriptDecoder), ("proteins", GeneDecoder)]
+)
+def test_an_append_lets_go_of_what_it_decoded_to_resume(tmp_path, codec, decoded):
+    """Or what an encoder drops to make room would stay in memory. The last plan is kept for the verifying."""
+    project, counts = Project(tmp_path, [codec]), []
+
+    def alive():
+        gc.collect()
+        return {id(each): each for each in gc.get_objects() if type(each) is decoded}
+
+    def count(stage, done, _total):
+        if stage == "compressing" and done:
+            counts.append(len(alive().keys() - earlier.keys()))
+
+    earlier = alive()  # which the idle threads of other runs may hold
+    more = project.lab.write("more.fa", proteins(2, 200) if codec == "proteins" else draft(30))
+    genomsi.append(more, project.archive, progress=count, threads=1)
+    assert counts[-1] == (1 if codec == "copies" else 0)

@@ -51,6 +51,8 @@ class Stored(Protocol):
 
     def legacy(self, decoder: BlockDecoder, key: Hashable) -> Future[Any]: ...
 
+    def forget(self) -> None: ...
+
 
 class Writing(NamedTuple):
     """An encoder lives as long as an archive is written, and is called from one thread."""

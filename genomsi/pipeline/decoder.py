@@ -149,6 +149,12 @@ class Decoder(OutlineDecoder):
     def legacy(self, decoder: BlockDecoder, key: Hashable) -> Future[Any]:
         return self.legacies.legacy(decoder, key)
 
+    def forget(self) -> None:
+        """Let go of all that was decoded, but for the pool. What is under way goes on."""
+        self.legacies.forget()
+        self.memory.clear()
+        self._decoders.clear()
+
     def decode(self, block: BlockId, finish: Callable[[Any], Result]) -> Future[Result]:
         """Decode a block after those that it depends on, and `finish` its `DecodedBlock` on a worker."""
         try:

@@ -215,6 +215,7 @@ class Router:
     def _the(self, of_class: Callable[..., Made], *more: object) -> Made:
         if of_class not in self._made:
             self._made[of_class] = of_class(self._writing, *more)
+            self._writing.original.forget()  # the encoder has taken what it needs, and may drop it later
         return cast(Made, self._made[of_class])
 
     def _route(self, entry: SampleEntry, text: TextInput, size: int | None) -> Route:

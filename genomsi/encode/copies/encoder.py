@@ -68,10 +68,9 @@ class CopyEncoder:
         self._settings, self._seeds = writing.settings, writing.reference.seed_index(writing.workers)
         self._decoded = writing.decoded
         self._index, self._links = empty_index(), [_Link(None, History(), History(), 0, new_model(), done(None))]
-        if (blocks := genome_blocks(writing.original)) and writing.original.reader.entry(
-            blocks[-1]
-        ).codec == Codec.COPIES:
-            self._resume(writing.original, blocks[-1])
+        blocks = genome_blocks(stored := writing.original)
+        if blocks and stored.reader.entry(blocks[-1]).codec == Codec.COPIES:
+            self._resume(stored, blocks[-1])
 
     def _resume(self, stored: Stored, last: BlockId) -> None:
         """Take up the history that a stored block ends."""

@@ -35,6 +35,11 @@ class Memory:
             owner.pop(key, None)
             self._bytes -= self._held.pop((id(owner), key), (owner, 0))[1]
 
+    def clear(self) -> None:
+        with self.lock:
+            for (_, key), (owner, _) in list(self._held.items()):
+                self.drop(owner, key)
+
 
 class Recent(Generic[Key, Value]):
     """The values of one sort that were used last. Of threads that want the same one, only one makes it."""
