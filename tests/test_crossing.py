@@ -1,5 +1,6 @@
 """Every command on every codec, in several orders and with the real thresholds. A new feature is added here too."""
 
+import gc
 import hashlib
 import random
 
@@ -7,6 +8,9 @@ import pytest
 
 import genomsi
 from genomsi import biopython
+from genomsi.frozen.format2.genomes.decoder import ScriptDecoder
+from genomsi.frozen.format3.genes.decoder import GeneDecoder
+from genomsi.frozen.format3.genomes.plans import CopyPlan
 from tests.conftest import Lab
 from tests.forge import Forgery, in_format, merge_as_first_released
 from tests.golden_inputs import small_blocks
@@ -94,11 +98,11 @@ def project(request, tmp_path_factory):
 
 def test_each_set_takes_the_codec_that_it_stands_for(project):
     codecs = {sample.name: sample.codecs for sample in genomsi.info(project.archive).samples}
-    assert (codecs["R1"], codecs["long"], codecs["nothing"]) == (("assembled reads",), ("aligned reads",), ())
+    assert (codecs["R1"], codecs["long"], codecs["nothing"]) == (("assembled-reads",), ("aligned-reads",), ())
     assert codecs["16S"] == codecs["all"] == codecs["few1"] == ("genes",)
     assert codecs.get("d23") == (("copies",) if "d23.fa" in project.samples else None)
     is_after_copies = "d23" in list(codecs)[: list(codecs).index("whole")]
-    assert codecs["whole"] == ("copies" if is_after_copies else "edit scripts",)
+    assert codecs["whole"] == ("copies" if is_after_copies else "edit-scripts",)
 
 
 def test_whatever_reads_an_archive_gives_the_originals(project):
@@ -201,3 +205,44 @@ def test_merging_takes_reads_over_unless_another_level_is_wanted(tmp_path, versi
         kept, again = (Forgery(each).streams for each in (archive, project.lab.compress(project.samples, level=level)))
         assert kept != again and Forgery(merged).streams == (kept if is_kept else again)
         assert project.lab.restore(merged) == project.samples
+
+
+def wordy(seed):
+    """It suits LZMA better than the models of genes."""
+    rng = random.Random(seed)
+    words = [bytes(rng.choices(b"abcdefghijklmnopqrstuvwxyz0123456789", k=9)) for _ in range(300)]
+    return b"".join(b">t%d\n%s\n" % (n, b"_".join(rng.choices(words, k=30))) for n in range(300))
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_merging_and_removing_leave_under_lzma_what_was(lab, version):
+    samples = {"a.fa": wordy(1), **SETS["proteins"], "b.fa": wordy(2), "more.faa": proteins(2, 200)}
+    parts = [lab.compress_in_format(version, {name: text}) for name, text in samples.items()]
+    merged = genomsi.merge(parts, archive := lab.folder / "merged.msi", reference=lab.reference)
+    assert [sample.codecs for sample in merged.samples] == [("lzma",), ("genes",), ("lzma",), ("genes",)]
+    assert merged.stored_bytes < sum(part.stat().st_size for part in parts)
+    assert lab.restore(archive) == samples
+    left = genomsi.remove(archive, "a", reference=lab.reference)
+    assert [sample.codecs for sample in left.samples] == [("genes",), ("lzma",), ("genes",)]
+    assert lab.restore(archive) == {name: text for name, text in samples.items() if name != "a.fa"}
+
+
+@pytest.mark.parametrize(
+    ("codec", "decoded"), [("copies", CopyPlan), ("script", ScriptDecoder), ("proteins", GeneDecoder)]
+)
+def test_an_append_lets_go_of_what_it_decoded_to_resume(tmp_path, codec, decoded):
+    """Or what an encoder drops to make room would stay in memory. The last plan is kept for the verifying."""
+    project, counts = Project(tmp_path, [codec]), []
+
+    def alive():
+        gc.collect()
+        return {id(each): each for each in gc.get_objects() if type(each) is decoded}
+
+    def count(stage, done, _total):
+        if stage == "compressing" and done:
+            counts.append(len(alive().keys() - earlier.keys()))
+
+    earlier = alive()  # which the idle threads of other runs may hold
+    more = project.lab.write("more.fa", proteins(2, 200) if codec == "proteins" else draft(30))
+    genomsi.append(more, project.archive, progress=count, threads=1)
+    assert counts[-1] == (1 if codec == "copies" else 0)
