@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from genomsi.archive.opening import ArchiveLike, open_archive
 from genomsi.archive.reader import ArchiveReader
 from genomsi.frozen.container.entries import Kind
+from genomsi.frozen.container.streams import Stream
 
 # Where a codec puts a stream to a use of its own. These are for people: `SampleInfo.streams` keeps its released keys.
 _SHOWN_AS = {
@@ -13,6 +14,8 @@ _SHOWN_AS = {
     "lzma": {"relatives": "heads", "novel_plain": "text"},
     "assembled-reads": {"relatives": "consensus"},
 }
+# Edits are edits, however they are coded.
+_COUNTED_AS = {Stream.SPARSE_EDITS: Stream.EDITS, Stream.STAMPS: Stream.TITLES, Stream.NOVEL_COUNTED: Stream.NOVEL}
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,7 @@ def _sample_info(reader: ArchiveReader, number: int) -> SampleInfo:
     sizes: collections.Counter[str] = collections.Counter()
     for block in reader.samples[number - sample.share.rank].blocks if sample.share else sample.blocks:
         for stream, size in block.streams.items():
-            name = stream.name.lower().removeprefix("sparse_")  # edits are edits, however they are coded
-            sizes[name] += sample.portion(size)
+            sizes[_COUNTED_AS.get(stream, stream).name.lower()] += sample.portion(size)
     return SampleInfo(
         sample.name,
         sample.file_name,

@@ -45,8 +45,7 @@ class Settings(NamedTuple):
     consensus_burden: int = 1 << 30  # the bases that a decoder may have to copy, over all extensions
     seeds_per_read: int = 12
     poor_cost_if_short: int = 40  # where the reference explains little
-    noise: int = 12  # these two as in `Library` of reads/matching.py
-    enough_gain: int = 60
+    noise: int = 24  # as in `Library` of reads/matching.py
     modelled_bases: int = 1 << 24  # of a consensus; further novel bases take two bits each
     escaped_qualities: float = 0.0002  # the share that may lie outside the alphabet of format 3's softmax
 
@@ -79,7 +78,7 @@ FAST = Settings(
     series_bytes=1 << 26,
     batch_blocks=24,
     largest_consensus=1 << 25,
-    seeds_per_read=6,
+    seeds_per_read=4,
     modelled_bases=0,
     escaped_qualities=0.05,
     takes_shortcuts=True,
@@ -100,7 +99,6 @@ BEST = Settings(
     seeds_per_read=32,
     poor_cost_if_short=24,
     noise=0,
-    enough_gain=_NEVER,
     modelled_bases=1 << 27,
     fewest_in_tracks=_NEVER,
     blocks_worth_a_trial=_NEVER,

@@ -19,13 +19,14 @@ from genomsi.frozen.common.block_streams import (
     encode_slot,
     planes_check,
 )
+from genomsi.frozen.common.edits.novel import encode_plain
 from genomsi.frozen.common.edits.segments import Bounds
 from genomsi.frozen.common.sequence.projection import project
 from genomsi.frozen.common.sequence.residues import Packed, pack
 from genomsi.frozen.common.sequence.script import BLANK, REFERENCE, Script, Sources, apply, unaligned
 from genomsi.frozen.common.text.block import Outline, TextBlock
 from genomsi.frozen.container.entries import BlockEntry, BlockId, Counts, Kind
-from genomsi.frozen.container.streams import Streams
+from genomsi.frozen.container.streams import Stream, Streams
 from genomsi.reference.loaded import LoadedReference
 from genomsi.runtime.workers import done
 
@@ -109,10 +110,13 @@ def informative_bases(script: Script) -> int:
     return int(script.segments["length"][script.segments["kind"] != BLANK].sum())
 
 
-def coded_block(block: PooledBlock, streams: Streams, reference: LoadedReference) -> CodedBlock:
-    """Add the streams of novel bases and masks to a codec's own, and make the block's entry."""
+def coded_block(block: PooledBlock, streams: Streams, reference: LoadedReference, is_plain: bool = False) -> CodedBlock:
+    """Add the streams of novel bases, modelled or plain, and of masks to a codec's own. Make the block's entry."""
     packed, script, (_, slot_start, slot_stop) = block.packed, block.script, block.bounds
-    streams |= encode_slot(block.sources.pool, slot_start, slot_stop)
+    if is_plain:
+        streams[Stream.NOVEL_PLAIN] = encode_plain(block.sources.pool[slot_start // 32 :], slot_stop - slot_start)
+    else:
+        streams |= encode_slot(block.sources.pool, slot_start, slot_stop)
     streams |= encode_masks(*packed.marks[1:], packed.bases, lambda: project(script, reference.mask, packed.bases))
     lengths = script.edits["length"]
     by_kind = np.bincount(script.segments["kind"], script.segments["length"], BLANK + 1)

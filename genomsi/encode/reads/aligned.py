@@ -91,4 +91,6 @@ class Aligner:
             else:  # a softmax of format 3 is for assembled reads alone
                 inherited = for_format2(for_format3(quality_model))
                 streams[Stream.QUALITIES], quality_model = format2.encode_qualities(*arguments, inherited)
-        return coded_block(block, streams, reference), Models(edit_weights, sparse_weights, quality_model)
+        return coded_block(block, streams, reference, self._writing.settings.level == Level.FAST), Models(
+            edit_weights, sparse_weights, quality_model
+        )

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, fill_index
-from genomsi.arrays import Ints, Row, Rows, copied, int_fields, joined
+from genomsi.arrays import Ints, Row, Rows, aligned_zeros, copied, int_fields, joined
 from genomsi.encode.reads.contigs import (
     KEY,
     LONGEST_CONTIG,
@@ -62,10 +62,10 @@ def burden_of(stop: int) -> int:
 def with_capacity(planes: Planes, stop: int, wanted: int, burden: int) -> Growing:
     capacity = _LEAST_CAPACITY
     while capacity < wanted:
-        capacity *= 4 if capacity < _DENSE_CAPACITY else 2
+        capacity *= 4 if capacity < _DENSE_CAPACITY // 4 else 2
     stride, grown = min(max(capacity // _DENSE_CAPACITY, 1), _LONGEST_STRIDE), new_planes(capacity)
     grown[: 2 * words_for(stop)] = planes[: 2 * words_for(stop)]
-    table = np.zeros(capacity // stride // _ENTRIES_PER_BUCKET * BUCKET, np.uint32)
+    table = aligned_zeros(capacity // stride // _ENTRIES_PER_BUCKET * BUCKET, np.uint32)
     index = SeedIndex(table, KEY, (1 << KEY) - 1, stride, 32 - (capacity // stride - 1).bit_length())
     if stop > GUARD + KEY:
         fill_index(index, grown, stop - KEY + 1)

@@ -39,7 +39,7 @@ _LONGER_KEYS = 48, 160  # for keys that many reads share, as amplicons do their 
 _CROWD = 12
 _BASES_PER_MISMATCH, _LEAST_OVERLAP = 24, 24
 _DIVERGED, _BY_CHANCE = 6, 4  # mismatches in the next KEY bases; matches beyond a key
-_AHEAD = 12
+_AHEAD, _SIFTED = 12, 32
 
 _DRAFT = int_fields("length", "members", "bases")
 
@@ -53,6 +53,7 @@ class Pile(NamedTuple):
     key_lengths: Ints
     table: Ints  # open addressing: the key's hash in the high half, and its list's first entry in the low
     following: Annotated[NDArray[np.int32], 2]
+    sieve: Ints  # a bit for each hash of a shortest key, in an array that is small enough to stay in the cache
 
 
 class Draft(NamedTuple):
@@ -93,6 +94,22 @@ def _slot(pile: Pile, hashed: int) -> int:
 
 
 @inlined
+def _sieve_bit(pile: Pile, low: int, high: int) -> int:
+    """For the key at the start of a window."""
+    return shift_right(scramble(low & low_bits(KEY) | (high & low_bits(KEY)) << 32), 32) * len(pile.sieve) >> 26
+
+
+@inlined
+def _sifted(pile: Pile, draft: Draft, at: int) -> int:
+    """A bit for each of the next `_SIFTED` positions: may a read start with the key there?"""
+    (low, high), found = window(draft.planes, at), 0
+    for offset in range(_SIFTED):
+        bit = _sieve_bit(pile, shift_right(low, offset), shift_right(high, offset))
+        found |= (shift_right(pile.sieve[np.uint64(bit >> 6)], bit) & 1) << offset
+    return found
+
+
+@inlined
 def _strand(pile: Pile, entry: int) -> tuple[int, int]:
     """An entry's stranded start, and its length."""
     start, stop = pile.offsets[entry - 1 >> 1], pile.offsets[(entry - 1 >> 1) + 1]
@@ -114,6 +131,9 @@ def _index(pile: Pile, ranks: Bytes) -> None:
             else:
                 ahead = _strand(pile, greatest(entry - _AHEAD, 1))[0]
                 prefetch(pile.table, _home(pile, _hash(pile.planes, ahead, KEY)))
+                low, high = stranded_window(pile.planes, start)
+                bit = _sieve_bit(pile, low, high)
+                pile.sieve[bit >> 6] |= 1 << (bit & 63)
             hashed = _hash(pile.planes, start, key_length)
             slot = _slot(pile, hashed)
             head = pile.table[slot] & 0xFFFFFFFF
@@ -134,7 +154,9 @@ def new_pile(planes: Planes, offsets: Ints) -> Pile:
     usual = int(first_lengths[len(first_lengths) // 4])
     key_lengths = np.array(sorted({KEY, *(min(length, usual) for length in _LONGER_KEYS)}))
     table, following = np.zeros(4 * count + 64, np.int64), np.zeros((len(key_lengths), 2 * count + 1), np.int32)
-    pile = Pile(planes, offsets, np.zeros(count, np.uint8), key_lengths, table, following)
+    pile = Pile(
+        planes, offsets, np.zeros(count, np.uint8), key_lengths, table, following, np.zeros(count // 2 + 1, np.int64)
+    )
     _index(pile, np.zeros(2 * count + 1, np.uint8))
     return pile
 
@@ -267,8 +289,13 @@ def grow_contig(pile: Pile, draft: Draft, read: int) -> None:
     for side in range(2):
         at = GUARD
         while at + KEY <= GUARD + state.length and at < LONGEST_CONTIG >> 1 - side:
-            prefetch(pile.table, _home(pile, _hash(draft.planes, at + _AHEAD, KEY)))
-            if pile.table[_slot(pile, _hash(draft.planes, at, KEY))] & 0xFFFFFFFF:
-                _gather(pile, draft, at)
-            at += 1
+            stop = least(least(at + _SIFTED, GUARD + state.length - KEY + 1), LONGEST_CONTIG >> 1 - side)
+            found = ahead = _sifted(pile, draft, at) & low_bits(stop - at)
+            while ahead:
+                prefetch(pile.table, _home(pile, _hash(draft.planes, at + trailing_zeros(ahead), KEY)))
+                ahead &= ahead - 1
+            while found:
+                _gather(pile, draft, at + trailing_zeros(found))
+                found &= found - 1
+            at = stop
         _turn_over(draft)

@@ -45,6 +45,7 @@ CHUNK = 512  # longer sequence is placed a chunk at a time
 SHORTEST_COPY = 8
 _MISMATCH, _DEARER, _DEAR_MISMATCHES = 4, 4, 10  # the first few cost more than those of a bad tail
 _SHORT_READ = 300
+_ENOUGH_GAIN, _DROP = 30, 40
 BASE_COST, STRETCH_COST = 2, 14
 MISMATCH_COST = BASE_COST + _MISMATCH + _DEARER
 _END_BONUS, _NEAR_COST = 9, 7
@@ -74,7 +75,7 @@ class Library(NamedTuple):
     seeds_per_read: int  # that are looked up, unless a match settles it sooner
     poor_cost: int  # from which a read is worth assembling, and searching for again
     noise: int  # sixteenths of a bit that each base beyond a short read's may cost on top of that
-    enough_gain: int  # with which a match beside its neighbour ends the search
+    is_hasty: bool  # whether a search gives up where little is left to gain
 
 
 class Search(NamedTuple):
@@ -174,7 +175,12 @@ def _try(search: Search, query: Query, source: int, position: int, place: int, i
             if score > best:
                 best, best_start, best_end, best_count = score, start, here, count
             score, count, cursor, differing = score - _MISMATCH, count + 1, here + 1, differing & differing - 1
-            if score < 0:
+            if score < 0 or (search.library.is_hasty and score < best - _DROP):
+                if search.library.is_hasty:  # on to the next five matches in a row, or to the last of the word
+                    near = differing | shift_right(differing, 1)
+                    near |= shift_right(near, 2) | shift_right(differing, 4) | low_bits(cursor - at)
+                    skipped = trailing_zeros(~near)
+                    cursor, differing = at + skipped, differing & ~low_bits(skipped)
                 score, start, count = 0, cursor, 0
     score += BASE_COST * (stop - cursor) + _END_BONUS * (stop == state.stop)
     if score >= best:
@@ -303,7 +309,7 @@ def search_range(search: Search, query: Query, task: Row, read_stop: int) -> Non
             shift = -(step + 1 >> 1) if step & 1 else step >> 1
             if _could_continue(search, query, task, shift):
                 _try(search, query, task.source, task.position, task.place + shift, 1)
-            if _is_settled(state, task.length >> 6) or state.gain >= library.enough_gain:
+            if _is_settled(state, task.length >> 6) or (library.is_hasty and state.gain >= _ENOUGH_GAIN):
                 return
     if state.limit > GUARD:
         _try_seeds(search, query, CONSENSUS, library.consensus_index)

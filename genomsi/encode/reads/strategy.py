@@ -15,7 +15,7 @@ from genomsi.encode.settings import DEFAULT, Settings
 from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS
 from genomsi.frozen.common.sequence.planes import CODES, to_bytes
-from genomsi.frozen.container.entries import BlockId, Codec
+from genomsi.frozen.container.entries import BlockId, Codec, Level
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.mates import Mates
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, FACING, Limits
@@ -90,7 +90,7 @@ def bare_library(reference: LoadedReference, settings: Settings) -> Library:
         seeds,
         POOR_COST,
         settings.noise,
-        settings.enough_gain,
+        settings.level < Level.BEST,
     )
 
 
