@@ -52,6 +52,7 @@ class Settings(NamedTuple):
     # Reads, from format 4 on.
     escaped_grades: float = 0.001  # likewise, for the models of tracks
     fewest_in_tracks: int = 1 << 16  # qualities or novel bases. Fewer are soon done by the earlier, smaller models
+    rest: int = 3  # a mask of the steps in which those models do not learn, in blocks that train no other
     takes_shortcuts: bool = False  # whatever they cost
     blocks_worth_a_trial: int = 8  # of the shortcuts, after a sample's first block
     shortcut_share: float = 0.01  # of the bytes of stretches and differences, that each may add

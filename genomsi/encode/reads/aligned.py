@@ -57,7 +57,7 @@ class Aligner:
         for number, (packed, linked) in enumerate(blocks):
             aligned = workers.submit(self._align, packed, index, mate, linked)
             trainer = trainer_within(number, TRAINING_ROUNDS)
-            coded = workers.submit(self._code, aligned, None if trainer is None else trainers[trainer])
+            coded = workers.submit(self._code, aligned, None if trainer is None else trainers[trainer], number)
             if is_trainer(number, TRAINING_ROUNDS):
                 trainers.append(field_of(coded, 1))
             yield field_of(coded, 0)
@@ -76,7 +76,9 @@ class Aligner:
             Stream.SEGMENTS: encode_segments(pooled.script.segments, outline.lengths, exits, pooled.bounds),
         }
 
-    def _code(self, aligned: tuple[PooledBlock, Streams], trainer: Models | None) -> tuple[CodedBlock, Models]:
+    def _code(
+        self, aligned: tuple[PooledBlock, Streams], trainer: Models | None, number: int
+    ) -> tuple[CodedBlock, Models]:
         (block, streams), reference = aligned, self._writing.reference
         edit_weights, sparse_weights, quality_model = starting_models(trainer, reference.size)
         if self._writing.settings.takes_shortcuts or suits_sparse_coder(block.script, reference.size):
@@ -87,7 +89,9 @@ class Aligner:
             calls = base_calls(block.packed.planes, block.packed.bases, block.script, block.packed.marks.symbols)
             arguments, settings = (block.qualities, block.outline.lengths, calls), self._writing.settings
             if self._writing.version >= 4 and settings.level != Level.BEST:
-                streams[Stream.QUALITIES], quality_model = encode_qualities(*arguments, quality_model, settings)
+                streams[Stream.QUALITIES], quality_model = encode_qualities(
+                    *arguments, quality_model, settings, is_trainer(number, TRAINING_ROUNDS)
+                )
             else:  # a softmax of format 3 is for assembled reads alone
                 inherited = for_format2(for_format3(quality_model))
                 streams[Stream.QUALITIES], quality_model = format2.encode_qualities(*arguments, inherited)

@@ -128,7 +128,7 @@ class Assembler:
                     shortcuts = workers.submit(self._try_shortcuts, placed)
                 trainer = trainer_within(number, TRAINING_ROUNDS)
                 trained = Models() if trainer is None else trainers[trainer]
-                coded = workers.submit(self._code, placed, shortcuts, trained, strategy, sample)
+                coded = workers.submit(self._code, placed, shortcuts, trained, strategy, BlockId(sample, number))
                 if is_trainer(number, TRAINING_ROUNDS):
                     trainers.append(field_of(coded, 1))
                 yield workers.submit(_completed, field_of(coded, 0), outlines.pop(0), carried)
@@ -225,7 +225,7 @@ class Assembler:
         return Shortcuts((QUICK if is_cheap[Stream.SEGMENTS] else Shortcuts()).tallied_levels, is_cheap[Stream.EDITS])
 
     def _code(
-        self, final: _Final, shortcuts: Shortcuts, trained: Models, strategy: Strategy, sample: int
+        self, final: _Final, shortcuts: Shortcuts, trained: Models, strategy: Strategy, key: BlockId
     ) -> tuple[CodedBlock, Models]:
         block, stretches, novel = final.block, final.stretches, final.limits.novel - GUARD
         (_, _, marks, bases), lengths = block.packed, block.outline.lengths
@@ -233,13 +233,13 @@ class Assembler:
         streams |= final.streams | encode_masks(*marks[1:], bases)
         shortcuts = shortcuts._replace(index_distance=final.index_distance)
         streams[Stream.RELATIVES], quality_model = (
-            link_to_bytes(final.link, sample) + shortcuts.to_bytes(),
+            link_to_bytes(final.link, key.sample) + shortcuts.to_bytes(),
             trained.qualities,
         )
         if len(block.qualities):
             calls = marked(target.calls, bases, marks.symbols)
             streams[Stream.QUALITIES], quality_model = encode_qualities(
-                block.qualities, lengths, calls, quality_model, self._settings
+                block.qualities, lengths, calls, quality_model, self._settings, is_trainer(key.block, TRAINING_ROUNDS)
             )
         entry = BlockEntry(block.size, bases, len(lengths) - 1, novel, planes_check(target.planes, bases), {})
         # A consensus may copy the reference in turn, so the share of the first reads that align stands in for it.

@@ -100,7 +100,7 @@ def _new_grades(qualities: Bytes, lengths: Ints, calls: Bytes, counts: Ints, set
 
 
 def encode_qualities(
-    qualities: Bytes, lengths: Ints, calls: Bytes, inherited: AnyQualityModel, settings: Settings
+    qualities: Bytes, lengths: Ints, calls: Bytes, inherited: AnyQualityModel, settings: Settings, is_trainer: bool
 ) -> tuple[bytes, AnyQualityModel]:
     """Code the qualities of consecutive reads of these lengths. Also returns the model as they have trained it."""
     counts = np.bincount(_sample(qualities), minlength=256)
@@ -108,7 +108,9 @@ def encode_qualities(
     if isinstance(inherited, Grades) and not is_binned:
         escaped = counts[inherited.symbols() == ESCAPE].sum()
         if escaped <= 4 * settings.escaped_grades * counts.sum():
-            return _encode_grades(INHERITED_GRADES, qualities, lengths, calls, inherited)
+            return _encode_grades(
+                INHERITED_GRADES + bytes([0 if is_trainer else settings.rest]), qualities, lengths, calls, inherited
+            )
     if is_binned or len(qualities) < settings.fewest_in_tracks:
         return _encode_as_before_4(qualities, lengths, calls, for_format3(inherited), settings)
     header = _new_grades(qualities, lengths, calls, counts, settings)

@@ -23,6 +23,7 @@ class Counts(NamedTuple):
     """A family is consecutive rows that are much alike. Each array has `width` numbers for a row."""
 
     width: int
+    rest: int  # it counts only in steps whose number has none of these bits
     family_rows: int
     weight: int  # so many counts' worth of a family's shares are added to each of its rows
     steps: Ints  # one number: how many it has learnt from
@@ -31,9 +32,9 @@ class Counts(NamedTuple):
     ends: NDArray[np.uint16]
     shares: Ints  # room for a family's
 
-    def copy(self) -> "Counts":
-        ends = aligned_zeros(len(self.ends), np.uint16)
-        return self._replace(steps=self.steps.copy(), counts=self.counts.copy(), ends=ends, shares=self.shares.copy())
+    def copy(self, rest: int) -> "Counts":
+        counts, ends = self.counts.copy(), aligned_zeros(len(self.ends), np.uint16)
+        return self._replace(rest=rest, steps=self.steps.copy(), counts=counts, ends=ends, shares=self.shares.copy())
 
 
 def new_counts(width: int, families: int, family_rows: int, levels: bytes, weight: int) -> Counts:
@@ -41,7 +42,7 @@ def new_counts(width: int, families: int, family_rows: int, levels: bytes, weigh
     prior = SLOTS >> np.frombuffer(levels.ljust(width, bytes([SLOT_BITS])), np.uint8).astype(np.int64)
     steps, size = np.zeros(1, np.int64), width * families * family_rows
     counts, ends = np.zeros(size, np.int32), aligned_zeros(size, np.uint16)
-    return Counts(width, family_rows, weight, steps, prior * SLOTS // prior.sum(), counts, ends, prior)
+    return Counts(width, 0, family_rows, weight, steps, prior * SLOTS // prior.sum(), counts, ends, prior)
 
 
 @inlined
@@ -97,5 +98,6 @@ def code_step(
         place = first + as_word(symbols[at])
         start = choose(place > first, model.ends[np.uint64(greatest(place - 1, 0))], 0)
         cursor = pass_slice(coder, track, cursor, start, as_word(model.ends[np.uint64(place)]) - start)
-        model.counts[np.uint64(place)] += 1
+        if not number & model.rest:
+            model.counts[np.uint64(place)] += 1
     return cursor

@@ -17,7 +17,7 @@ from genomsi.jit.bits import as_word, choose, least
 from genomsi.jit.kernels import inlined, kernel
 
 Words: TypeAlias = NDArray[np.uint32]
-SLOT_BITS, STATES = 15, 4
+SLOT_BITS, STATES = 15, 8
 SLOTS = 1 << SLOT_BITS
 _LEAST_STATE = 1 << 31
 

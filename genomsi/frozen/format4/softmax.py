@@ -31,14 +31,15 @@ class Softmax(NamedTuple):
     """Each context picks a row of `logits`. The first context also picks how fast each symbol is learnt."""
 
     width: int
+    rest: int  # it learns only in steps whose number has none of these bits
     logits: Shorts
     shifts: Shorts
     waits: NDArray[np.int32]  # until each shift grows
 
-    def copy(self) -> "Softmax":
+    def copy(self, rest: int) -> "Softmax":
         logits, shifts = aligned_zeros(len(self.logits), np.int16), aligned_zeros(len(self.shifts), np.int16)
         logits[:], shifts[:] = self.logits, self.shifts
-        return Softmax(self.width, logits, shifts, self.waits.copy())
+        return Softmax(self.width, rest, logits, shifts, self.waits.copy())
 
 
 class Step(NamedTuple):
@@ -57,7 +58,7 @@ def new_softmax(width: int, firsts: tuple[int, ...], levels: bytes) -> Softmax:
     logits, shifts = aligned_zeros(firsts[-1] * width, np.int16), aligned_zeros(firsts[1] * width, np.int16)
     behind = np.frombuffer(levels.ljust(width, bytes([SLOT_BITS])), np.uint8).astype(np.int16)
     logits[: len(shifts)].reshape(-1, width)[:], shifts[:] = -behind << LOGIT_BITS, _FIRST_SHIFT
-    return Softmax(width, logits, shifts, np.full(len(shifts), _FIRST_WAIT, np.int32))
+    return Softmax(width, 0, logits, shifts, np.full(len(shifts), _FIRST_WAIT, np.int32))
 
 
 def new_step(model: Softmax, firsts: tuple[int, ...]) -> Step:
@@ -159,6 +160,8 @@ def code_step(coder: SliceCoder, model: Softmax, step: Step, firsts: tuple[int, 
             step.symbols[track] = symbol
         size, end = as_word(step.sizes[np.uint64(at + symbol)]), as_word(step.ends[np.uint64(at + symbol)])
         cursor = pass_slice(coder, track, cursor, end - size, size)
+    if number & model.rest:
+        return cursor
     _learn(model, step, firsts, number * TRACKS * _NOISE_STEP)
     for track in range(TRACKS):
         pair = np.uint64(step.places[track] + step.symbols[track])

@@ -58,7 +58,7 @@ def read_grades(fields: FieldReader, inherited: AnyQualityModel) -> Grades:
     if fields.take(1) == INHERITED_GRADES:
         if not isinstance(inherited, Grades):
             raise ArchiveError("the values of the qualities are impossible")
-        return inherited._replace(learnt=inherited.learnt.copy())
+        return inherited._replace(learnt=inherited.learnt.copy(fields.varint(0xFF)))
     method, values = Method(fields.varint(max(Method))), fields.string()
     levels = fields.take(len(values) + 1)
     is_known = 0 < len(values) <= VALUES and LOWEST <= min(values) <= max(values) < LOWEST + VALUES
