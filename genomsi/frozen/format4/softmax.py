@@ -23,7 +23,7 @@ from genomsi.jit.lanes import Lanes, Memory, counting, switch, vector_code
 
 LOGIT_BITS = 10  # of a logit's fraction; its unit is one bit
 _FIRST_SHIFT, _LAST_SHIFT, _FIRST_WAIT = 9, 13, 256  # learning halves whenever a symbol's count has grown fourfold
-_FOLDED = 16
+_FOLDED, _PULL_SHIFT = 16, 5
 _NOISE_STEP = 40503  # 2**16 over the golden ratio
 
 
@@ -135,9 +135,9 @@ def _learn(builder: Any, model: Any, step: Any, contexts: list[Any], noises: Any
                 step.sizes.load(width, builder.mul(track, word(width))),
                 model.shifts.load(width, places[0]),
             )
-            seen = (
-                expected.like(list(range(width))).equals(step.symbols.item(track)).choose(expected.like(SLOTS // 2), 0)
-            )
+            # Rounding would carry all logits up to their limit, so a symbol counts for less as the top one rises.
+            weight = expected.like(SLOTS // 2) - expected.like(builder.ashr(step.tops.item(track), word(_PULL_SHIFT)))
+            seen = expected.like(list(range(width))).equals(step.symbols.item(track)).choose(weight, 0)
             noise = expected.like(builder.add(noises, builder.mul(track, word(_NOISE_STEP))))
             change = (seen - (expected >> 1) + (noise >> shifts.like(16) - shifts)).as_signed(True) >> shifts
             # Symbols are in order, so what is learnt of one holds in part for its neighbours.
