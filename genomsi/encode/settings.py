@@ -53,6 +53,7 @@ class Settings(NamedTuple):
     escaped_grades: float = 0.001  # likewise, for the models of tracks
     fewest_in_tracks: int = 1 << 16  # qualities or novel bases. Fewer are soon done by the earlier, smaller models
     rest: int = 3  # a mask of the steps in which those models do not learn, in blocks that train no other
+    small_reads_bytes: int = 1 << 20  # at most, for a FASTQ file that may share a block
     takes_shortcuts: bool = False  # whatever they cost
     blocks_worth_a_trial: int = 8  # of the shortcuts, after a sample's first block
     shortcut_share: float = 0.01  # of the bytes of stretches and differences, that each may add

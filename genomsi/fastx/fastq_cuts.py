@@ -56,6 +56,12 @@ def _skim(text: Bytes, size: int, at_end: bool) -> tuple[int, int]:
     return cut, records
 
 
+def count_plain_records(text: Bytes, size: int) -> int:
+    """Those of a whole file, if it is nothing but records of four lines, each with its newline. Otherwise 0."""
+    cut, records = _skim(text, size, True)
+    return records if cut == size else 0
+
+
 def _skimmed(text: Bytes, size: int) -> _Skimmed:
     return _Skimmed(text, *_skim(text, size, size < limits.BLOCK_BYTES))
 

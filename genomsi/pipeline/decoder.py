@@ -44,6 +44,7 @@ _DECODERS = {
     Codec.LZMA: "format3.genes.decoder:GeneDecoder",
     Codec.ASSEMBLED_READS: "reads.assembled:AssembledDecoder",
 }
+_OF_SHARED_READS = "reads.shared:SharedDecoder"
 _FETCHED_BLOCKS = 64
 _KEPT_BYTES = 768 << 20  # and 1.5 for each base of the reference: all that an encoder's library may have held
 
@@ -62,8 +63,8 @@ class Fetched(NamedTuple):
 
 
 @functools.cache
-def _decoder_class(codec: Codec) -> type[BlockDecoder]:
-    return cast(type[BlockDecoder], pkgutil.resolve_name(f"genomsi.frozen.{_DECODERS[codec]}"))
+def _decoder_class(name: str) -> type[BlockDecoder]:
+    return cast(type[BlockDecoder], pkgutil.resolve_name(f"genomsi.frozen.{name}"))
 
 
 def own_reference(reader: ArchiveReader, workers: Workers) -> LoadedReference | None:
@@ -94,7 +95,11 @@ class OutlineDecoder:
             return cast(OneDecoder, self._decoders[of_class])
 
     def decoder_of(self, block: BlockId) -> BlockDecoder:
-        return self.decoder(_decoder_class(self.reader.entry(block).codec))
+        sample = self.reader.samples.locate(block.sample).entry
+        is_shared_reads = sample.share and sample.kind.is_reads
+        return self.decoder(
+            _decoder_class(_OF_SHARED_READS if is_shared_reads else _DECODERS[sample.blocks[block.block].codec])
+        )
 
     @contextlib.contextmanager
     def blaming(self, sample: int) -> Iterator[None]:

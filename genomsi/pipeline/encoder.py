@@ -38,6 +38,7 @@ class Encoder:
         self._latest: CodedBlock | None = None
         self._titles: list[bytes] | None = []
         self._informative_bases = self._under_way = 0
+        self._shared_amounts: list[int] = []  # the counts of the latest shared block, which its files divide
         self._blocks = sum(len(sample.blocks) for sample in writer.samples)
         self._of_kind = collections.Counter(sample.kind for sample in writer.samples)
         settings = settings.for_format(writer.version)
@@ -74,8 +75,12 @@ class Encoder:
             self._titles.append(coded.titles)
         else:
             self._titles = None
-        sample.counts = Counts(*map(sum, zip(sample.counts, coded.counts, strict=True)))
-        self._informative_bases += coded.informative_bases
+        amounts = [coded.informative_bases, *coded.counts]
+        if share := sample.share:
+            self._shared_amounts = self._shared_amounts if share.rank else amounts
+            amounts = [share.portion(amount, coded.entry.size) for amount in self._shared_amounts]
+        sample.counts = Counts(*map(sum, zip(sample.counts, amounts[1:], strict=True)))
+        self._informative_bases += amounts[0]
         if coded.streams.get(Stream.CASE_BY_REFERENCE) and sample.mask_digest is None:
             sample.mask_digest = self._reference.mask_digest
 

@@ -10,10 +10,12 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
+import numpy as np
 import xxhash
 
 from genomsi import limits
 from genomsi.archive.reader import ArchiveReader
+from genomsi.arrays import Ints
 from genomsi.encode.interface import CodedBlock, Expected, Place, Writing
 from genomsi.encode.steps import GenomePool, PackedBlock, pack_block
 from genomsi.errors import GenomsiWarning
@@ -76,7 +78,9 @@ def _peeked(text: TextInput, wanted: int) -> bytes:
     return buffer[:size].tobytes()
 
 
-def _with_counts(entry: BlockEntry, shared: CodedBlock) -> CodedBlock:
+def _with_counts(sample: SampleEntry, entry: BlockEntry, shared: CodedBlock) -> CodedBlock:
+    if sample.share and sample.kind.is_reads:
+        sample.share = sample.share._replace(whole=shared.entry)
     return shared._replace(entry=dataclasses.replace(entry, check=shared.entry.check))
 
 
@@ -99,6 +103,12 @@ class Router:
     def of_text(self, incoming: Incoming) -> Iterator[Route]:
         entry, text = incoming[:2]
         text.share_with(self._writing.workers)
+        if text.is_fastq and self._version >= 4:
+            most = min(self._writing.settings.small_reads_bytes, limits.BLOCK_BYTES // 4)
+            if (incoming.stored_size or 0) <= most and len(glance := _peeked(text, most + 1)) <= most:
+                text.consume(len(glance))
+                yield from self._hold(_SmallFile(entry, text.label, glance))
+                return
         is_like_reads = text.is_fastq or kinds.is_named_as_read(text.first_line())
         if entry.kind == Kind.GENES or (self._version >= 3 and incoming.is_guessed and not is_like_reads):
             last = self._writing.samples[-1:]
@@ -139,8 +149,10 @@ class Router:
 
     def flush(self) -> Iterator[Route]:
         files, self._held = self._held, []
-        if len(files) > 1 and self._should_share(files):
-            yield from self._shared(files)
+        if files and files[0].entry.kind == Kind.FASTQ_READS:
+            yield from self._small_reads(files)
+        elif len(files) > 1 and self._should_share(files):
+            yield from self._shared_genes(files)
         else:
             for entry, label, text in files:
                 is_genes = (len(files) == 1 and self._is_among_genes()) or self._is_genes(entry, text)
@@ -178,7 +190,8 @@ class Router:
     # Small files.
 
     def _hold(self, file: _SmallFile) -> Iterator[Route]:
-        if len(self._held) == MOST_SHARING or self._held_bytes + len(file.text) > limits.BLOCK_BYTES:
+        is_full = len(self._held) == MOST_SHARING or self._held_bytes + len(file.text) > limits.BLOCK_BYTES
+        if is_full or len({each.entry.kind == Kind.FASTQ_READS for each in (*self._held[:1], file)}) > 1:
             yield from self.flush()
         self._held.append(file)
         self._held_bytes += len(file.text)
@@ -193,20 +206,39 @@ class Router:
             and gene_sets.is_smaller_as_genes(head, in_head, Kind.GENOME, self._writing.reference)
         )
 
-    def _shared(self, files: list[_SmallFile]) -> Iterator[Route]:
+    def _shared_genes(self, files: list[_SmallFile]) -> Iterator[Route]:
+        text = b"".join(file.text for file in files)
+        codec, encode = self._genes(text[:_HEAD_BYTES], len(text), [partial(parsed, text)], stands_alone=True)
+        return self._shared(files, Kind.GENES, (parsed(file.text).outline.lengths for file in files), codec, encode)
+
+    def _small_reads(self, files: list[_SmallFile]) -> Iterator[Route]:
+        from genomsi.routing import small_reads
+
+        goes_on = any(sample.share and sample.kind.is_reads for sample in self._writing.samples[-1:])
+        is_many = len(files) >= (2 if goes_on else small_reads.FEWEST_SHARING)
+        if is_many and (joined := small_reads.joined_block([file.text for file in files])):
+            parts = np.split(joined[0].outline.lengths[1:], np.cumsum(joined[1])[:-1])
+            lengths = (np.append(0, part) for part in parts)
+            yield from self._shared(files, Kind.FASTQ_READS, lengths, *self._read_blocks(joined[0], ()))
+        else:
+            for entry, label, text in files:
+                yield self._route(entry, TextInput(io.BytesIO(text), label), len(text))
+
+    def _shared(
+        self, files: list[_SmallFile], kind: Kind, lengths: Iterable[Ints], codec: Codec, encode: Encode
+    ) -> Iterator[Route]:
+        """`lengths` are those of each file's pieces, and `encode` codes the text of all."""
         text, offset = b"".join(file.text for file in files), 0
         digest = partial(int, xxhash.xxh3_64_intdigest(text))
-        codec, encode = self._genes(text[:_HEAD_BYTES], len(text), [partial(parsed, text)], stands_alone=True)
 
         def own_block(entry: BlockEntry, rank: int, place: Place) -> list[Future[CodedBlock] | CodedBlock]:
             if rank:
                 return [CodedBlock(entry, {}, Counts(), 0)]
-            return [self._writing.workers.submit(_with_counts, entry, *encode(place))]
+            return [self._writing.workers.submit(_with_counts, place.entry, entry, *encode(place))]
 
-        for rank, file in enumerate(files):
-            lengths, share = parsed(file.text).outline.lengths, Share(rank, len(files), offset, len(text))
-            block = BlockEntry(len(file.text), int(lengths.sum()), len(lengths) - 1, 0, 0, {})
-            entry = dataclasses.replace(file.entry, kind=Kind.GENES, share=share)
+        for rank, (file, own) in enumerate(zip(files, lengths, strict=True)):
+            block = BlockEntry(len(file.text), int(own.sum()), len(own) - 1, 0, 0, {})
+            entry = dataclasses.replace(file.entry, kind=kind, share=Share(rank, len(files), offset, len(text)))
             yield Route(entry, file.label, digest, codec, partial(own_block, block, rank))
             offset += len(file.text)
 
@@ -275,13 +307,15 @@ class Router:
             from genomsi.encode.format1.reads import ReadEncoder as Format1Encoder
 
             return Codec.FORMAT_1_READS, partial(self._the(Format1Encoder).encode, text)
-        from genomsi.encode.reads.encoder import ReadEncoder
-        from genomsi.routing.reads import Prober
-
         parses = iter(cut_blocks(text) if text.is_fastq else fasta.read_blocks(text))
         if (parse := next(parses, None)) is None:
             return Codec.ALIGNED_READS, lambda _: []
-        first, rest = pack_block(parse), (self._writing.workers.submit(pack_block, each) for each in parses)
+        return self._read_blocks(pack_block(parse), (self._writing.workers.submit(pack_block, each) for each in parses))
+
+    def _read_blocks(self, first: PackedBlock, rest: Iterable[Future[PackedBlock]]) -> tuple[Codec, Encode]:
+        from genomsi.encode.reads.encoder import ReadEncoder
+        from genomsi.routing.reads import Prober
+
         probe = self._the(Prober).probe(first) if self._version >= 3 else None
         encode = partial(self._the(ReadEncoder).encode, first, rest, probe)
         return Codec.ASSEMBLED_READS if probe else Codec.ALIGNED_READS, encode

@@ -34,7 +34,7 @@ class ReadEncoder:
         self, first: PackedBlock, rest: Iterable[Future[PackedBlock]], probe: Probe | None, place: Place
     ) -> Iterator[Future[CodedBlock]]:
         """They are assembled if they come with a probe."""
-        mate = self._runs.join(first)
+        mate = None if place.entry.share else self._runs.join(first)
         place.entry.mate, place.entry.training_rounds = mate.number if mate else None, TRAINING_ROUNDS
         blocks = self._linked(itertools.chain([done(first)], rest), mate)
         if probe:

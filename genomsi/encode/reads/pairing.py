@@ -144,7 +144,7 @@ class Runs:
     def _catch_up(self) -> None:
         """Learn of the samples that were in the archive already, or were copied into it."""
         samples = self._writing.samples
-        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind.is_reads]
+        unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind.is_reads and not samples[n].share]
         if unknown:
             stored = self._writing.read_back()
             for sample in unknown[-_MOST_READ_BACK:]:

@@ -125,6 +125,7 @@ class Consensuses:
         """Take up the consensuses of the last samples that were in the archive already, or were copied into it."""
         samples = self._writing.samples
         unknown = [n for n in range(self._known, len(samples) - 1) if samples[n].kind.is_reads]
+        unknown = [n for n in unknown if not ((share := samples[n].share) and share.rank)]
         if not unknown:
             return
         stored, links = self._writing.read_back(), dict[BlockId, tuple[Link, int]]()

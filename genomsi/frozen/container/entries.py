@@ -146,6 +146,12 @@ class Share(NamedTuple):
     samples: int
     offset: int  # in the block's text
     total: int  # the size of that text
+    first_record: int = 0  # this and the next are for reads
+    whole: BlockEntry | None = None  # as if all of the block were one file's
+
+    def portion(self, amount: int, size: int) -> int:
+        """What falls to a file of this size."""
+        return amount * (self.offset + size) // self.total - amount * self.offset // self.total
 
 
 @dataclass
@@ -173,9 +179,7 @@ class SampleEntry:
 
     def portion(self, size: int) -> int:
         """What falls to this sample of so many bytes of its blocks: all, unless it has a share."""
-        if not self.share:
-            return size
-        return size * (self.share.offset + self.size) // self.share.total - size * self.share.offset // self.share.total
+        return self.share.portion(size, self.size) if self.share else size
 
     @property
     def size(self) -> int:

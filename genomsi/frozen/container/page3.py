@@ -25,7 +25,7 @@ from genomsi.frozen.limits import MAX_BLOCK_BYTES
 
 MOST_SHARING = 1 << 14
 _KINDS, _STREAMS = 4, 22  # how many it knows
-_SHARED = b"\0"  # no page of format 2 starts so
+SHARED = b"\0"  # no page of format 2 starts so
 INDEX_FILTERS = [{"id": lzma.FILTER_LZMA2, "dict_size": 1 << 20, "lc": 3, "pb": 0}]
 _MOST_BYTES_A_SAMPLE = 300  # in the columns
 
@@ -43,7 +43,7 @@ def to_bytes(samples: list[SampleEntry], first: int) -> bytes:
     columns = b"".join(string(os.fsencode(sample.file_name)) for sample in samples) + b"".join(map(varint, numbers))
     sizes = blocks[0].streams
     fields = (
-        _SHARED,
+        SHARED,
         varint(len(samples)),
         string(lzma.compress(columns, lzma.FORMAT_RAW, filters=INDEX_FILTERS)),
         varint(sum(1 << stream for stream in sizes)),
@@ -65,7 +65,7 @@ def unpacked(data: bytes, filters: list[dict[str, int]], most: int) -> bytes:
 
 
 def _shared_from_bytes(data: bytes, known: int) -> list[SampleEntry]:
-    fields = FieldReader(data[len(_SHARED) :])
+    fields = FieldReader(data[len(SHARED) :])
     count = fields.varint(min(len(data), MOST_SHARING))
     columns = FieldReader(unpacked(fields.string(), INDEX_FILTERS, count * _MOST_BYTES_A_SAMPLE))
     names = [stored_file_name(columns.string()) for _ in range(count)]
@@ -74,7 +74,7 @@ def _shared_from_bytes(data: bytes, known: int) -> list[SampleEntry]:
     columns.expect_end()
     streams = {stream: fields.varint() for stream in stored_streams(fields.varint(), known)}
     digest, check = fields.fixed(8), fields.fixed(4)
-    if len(data) != max(len(_SHARED) + fields.position, count):
+    if len(data) != max(len(SHARED) + fields.position, count):
         raise ArchiveError("an index entry is longer than its fields")
     offset, total, samples = 0, sum(bases) + sum(others), []
     for rank, name in enumerate(names):
@@ -89,7 +89,7 @@ def _shared_from_bytes(data: bytes, known: int) -> list[SampleEntry]:
 
 def read_entries(data: bytes, first: int, streams: int) -> list[SampleEntry]:
     """All but the codecs, in a format that knows so many `streams`."""
-    if data.startswith(_SHARED):
+    if data.startswith(SHARED):
         return _shared_from_bytes(data, streams)
     return page2.read_entries(data, first, _KINDS, streams)
 

@@ -16,11 +16,18 @@ from genomsi.frozen.common.sequence.residues import Marks, pack
 from genomsi.frozen.common.sequence.script import Script, Sources, apply
 from genomsi.frozen.common.text.block import Outline, TextBlock
 from genomsi.frozen.container.entries import BlockEntry, BlockId
+from genomsi.frozen.container.index import Reader
 from genomsi.frozen.container.streams import Streams
 from genomsi.frozen.decoding.interface import Reading
 
 NO_QUALITIES: Bytes = np.empty(0, np.uint8)
 _UPPER_CASE = np.frombuffer(bytes(range(256)).upper(), np.uint8)
+
+
+def whole_entry(reader: Reader, block: BlockId) -> BlockEntry:
+    """For a block that files of reads share, the entry of all of it."""
+    entry = reader.samples.locate(block.sample).entry
+    return (entry.share and entry.share.whole) or entry.blocks[block.block]
 
 
 def checked(planes: Planes, block: BlockId, entry: BlockEntry) -> Planes:
@@ -47,11 +54,11 @@ class Scripted(NamedTuple):
     def planes(self) -> Planes:
         if self.checked_planes is not None:
             return self.checked_planes
-        entry = self.reading.reader.entry(self.id)
+        entry = whole_entry(self.reading.reader, self.id)
         return checked(apply(self.script, self.sources, entry.bases), self.id, entry)
 
     def marks(self, uppercase: bool) -> Marks:
-        bases = self.reading.reader.entry(self.id).bases
+        bases = whole_entry(self.reading.reader, self.id).bases
 
         def reference_case() -> Ints:
             return project(self.script, self.reading.reference.mask, bases)
@@ -89,7 +96,12 @@ class Spelt(NamedTuple):
 
     @classmethod
     def of_text(cls, block: BlockId, text: TextBlock) -> "Spelt":
-        return cls(block, text.outline, lambda uppercase: _UPPER_CASE[text.residues] if uppercase else text.residues)
+        return cls(
+            block,
+            text.outline,
+            lambda uppercase: _UPPER_CASE[text.residues] if uppercase else text.residues,
+            text.qualities,
+        )
 
     def planes(self) -> Planes:
         return pack(self.residues(True)).planes

@@ -47,7 +47,7 @@ class AlignedDecoder(Outlines):
 
     def decode(self, key: BlockId, inherited: Sequence[Any]) -> Decoded:
         sample, reference = self._reader.samples[key.sample], self._reading.reference
-        bases, (_, slot_start, slot_stop) = self._reader.entry(key).bases, self.own_pool(key)
+        bases, (_, slot_start, slot_stop) = self.entry(key).bases, self.own_pool(key)
         streams, head, segments = self.read(key)
         edit_weights, sparse_weights, quality_model = starting_models(
             inherited[0] if inherited else None, reference.size

@@ -104,7 +104,7 @@ class AssembledDecoder(Outlines):
         return read_link(fields, self._reader, carrier._replace(block=carrier.block - 1)), fields
 
     def _decode_novel(self, block: BlockId) -> Planes:
-        count, distance = self._reader.entry(block).novel, self._preamble(block)[1].index_distance
+        count, distance = self.entry(block).novel, self._preamble(block)[1].index_distance
         if not distance:
             return novel_planes(self._reader.streams(block, NOVEL_PART), count)
         head = self.head(block)
@@ -117,11 +117,11 @@ class AssembledDecoder(Outlines):
 
     def mate_reads(self, mates: Mates, blocks: Sequence[BlockId]) -> MateReads:
         """For a block with these links into these blocks."""
-        if not blocks or self._reader.entry(blocks[0]).codec != Codec.ASSEMBLED_READS:
+        if not blocks or self.entry(blocks[0]).codec != Codec.ASSEMBLED_READS:
             return MateReads()
         if len(set(blocks)) < len(blocks):
             raise ArchiveError("a block of the mate is listed twice")
-        starts = WORD * offsets_of(np.array([words_for(self._reader.entry(block).novel) for block in blocks]))
+        starts = WORD * offsets_of(np.array([words_for(self.entry(block).novel) for block in blocks]))
         anchors = {}
         for block, start in reversed(list(zip(blocks, starts.tolist(), strict=False))):
             own = self.stretches(block)[1]
@@ -130,7 +130,7 @@ class AssembledDecoder(Outlines):
         return MateReads(mates.gather(anchors.__getitem__), tuple(blocks), GUARD + int(starts[-1]))
 
     def mate_planes(self, mate: MateReads) -> Planes:
-        counts = [2 * words_for(self._reader.entry(block).novel) for block in mate.blocks]
+        counts = [2 * words_for(self.entry(block).novel) for block in mate.blocks]
         parts = [self.novel(block)[GUARD // 32 :][:count] for block, count in zip(mate.blocks, counts, strict=True)]
         return np.concatenate([np.zeros(GUARD // 32, np.int64), *parts, new_planes(0)])
 
@@ -139,7 +139,7 @@ class AssembledDecoder(Outlines):
         return self.mate_reads(mates, [self._mate_block(block, number) for number in mates.blocks])
 
     def _decode_stretches(self, block: BlockId) -> tuple[Rows, Ints]:
-        mate, novel = self._mate_reads_of(block), GUARD + self._reader.entry(block).novel
+        mate, novel = self._mate_reads_of(block), GUARD + self.entry(block).novel
         link, shortcuts = self._preamble(block)
         limits = Limits(self._reader.identity.size, link.stop, novel, mate.stop)
         data = self._reader.streams(block, BODY_PART)[Stream.SEGMENTS]
@@ -170,7 +170,7 @@ class AssembledDecoder(Outlines):
         return self._decode_block(key, _require_stop(consensus, self.link(key)), trained)
 
     def _decode_block(self, key: BlockId, consensus: Consensus, trained: Models) -> Decoded:
-        sample, entry, reference = self._reader.samples[key.sample], self._reader.entry(key), self._reading.reference
+        sample, entry, reference = self._reader.samples[key.sample], self.entry(key), self._reading.reference
         head, streams, stretches = self.head(key), self._reader.streams(key, BODY_PART), self.stretches(key)[0]
         reference.load_around(as_segments(stretches))
         mate = self._mate_reads_of(key) if (stretches["source"] == MATE).any() else MateReads()

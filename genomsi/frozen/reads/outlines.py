@@ -13,9 +13,10 @@ from genomsi.errors import ArchiveError
 from genomsi.frozen.common.edits.segments import Bounds, decode_segments, record_exits
 from genomsi.frozen.common.text.block import Outline
 from genomsi.frozen.common.training import trainer_within
-from genomsi.frozen.container.entries import BlockId, Codec
+from genomsi.frozen.container.entries import BlockEntry, BlockId, Codec
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import BODY_PART, OUTLINE_PART, Stream, Streams
+from genomsi.frozen.decoding.blocks import whole_entry
 from genomsi.frozen.decoding.interface import Reading
 from genomsi.frozen.decoding.memory import Recent
 from genomsi.frozen.format2.reads.layout import decode_read_layout
@@ -45,19 +46,22 @@ class Outlines:
         )
         self._exits = Recent[BlockId, Ints](reading.memory, CACHED_BLOCKS, lambda exits: exits.nbytes)
 
+    def entry(self, block: BlockId) -> BlockEntry:
+        return whole_entry(self._reader, block)
+
     def _mate_block(self, block: BlockId, number: int) -> BlockId:
         samples, chain = self._reader.samples, [block.sample]
         while (mate := samples[chain[-1]].mate) is not None and len(chain) <= LONGEST_CHAIN + 1:
             chain.append(mate)
         is_reads = 1 < len(chain) <= LONGEST_CHAIN + 1 and samples[chain[1]].kind.is_reads
-        if not is_reads or number >= len(samples[chain[1]].blocks):
+        if not is_reads or samples[chain[1]].share or number >= len(samples[chain[1]].blocks):
             raise ArchiveError(f"sample {samples[block.sample].name!r} has an impossible mate")
         return BlockId(chain[1], number)
 
     def _decode_head(self, block: BlockId) -> Head:
-        streams, entry = self._reader.streams(block, OUTLINE_PART), self._reader.entry(block)
+        streams, entry = self._reader.streams(block, OUTLINE_PART), self.entry(block)
         mates = decode_mates(
-            streams[Stream.MATES], entry.records, lambda n: self._reader.entry(self._mate_block(block, n)).records
+            streams[Stream.MATES], entry.records, lambda n: self.entry(self._mate_block(block, n)).records
         )
         # The last first, since the block before is likely to be making the others.
         heads = {number: self.head(self._mate_block(block, number)) for number in reversed(mates.blocks)}
@@ -71,7 +75,7 @@ class Outlines:
         return self._heads.get(block, self._decode_head)
 
     def exits(self, block: BlockId) -> Ints:
-        if self._reader.entry(block).codec != Codec.ALIGNED_READS:
+        if self.entry(block).codec != Codec.ALIGNED_READS:
             return np.zeros_like(self.head(block).lengths)
         return self._exits.get(block, lambda _: record_exits(self.segments(block), self.head(block).lengths))
 
@@ -79,7 +83,7 @@ class Outlines:
         return self.head(block).outline()
 
     def own_pool(self, block: BlockId) -> Bounds:
-        return Bounds(self._reader.identity.size, GUARD, GUARD + self._reader.entry(block).novel)
+        return Bounds(self._reader.identity.size, GUARD, GUARD + self.entry(block).novel)
 
     def read(self, block: BlockId) -> tuple[Streams, Head, Rows]:
         """The streams of the block's body, its head and its segments."""
