@@ -55,16 +55,11 @@ class Settings(NamedTuple):
     rest: int = 3  # a mask of the steps in which those models do not learn, in blocks that train no other
     small_reads_bytes: int = 1 << 20  # at most, for a FASTQ file that may share a block
     takes_shortcuts: bool = False  # whatever they cost
-    blocks_worth_a_trial: int = 8  # of the shortcuts, after a sample's first block
-    shortcut_share: float = 0.01  # of the bytes of stretches and differences, that each may add
+    shortcut_share: float = 0.014  # else, the share of a block's bytes that they may add
 
     def for_format(self, version: int) -> "Settings":
         """Without what an earlier format lacks."""
-        return (
-            self
-            if version >= 4
-            else self._replace(fewest_in_tracks=_NEVER, takes_shortcuts=False, blocks_worth_a_trial=_NEVER)
-        )
+        return self if version >= 4 else self._replace(fewest_in_tracks=_NEVER, takes_shortcuts=False, shortcut_share=0)
 
 
 DEFAULT = Settings()
@@ -84,7 +79,7 @@ FAST = Settings(
     modelled_bases=0,
     escaped_qualities=0.05,
     takes_shortcuts=True,
-    blocks_worth_a_trial=_NEVER,
+    shortcut_share=0,
 )
 BEST = Settings(
     Level.BEST,
@@ -103,6 +98,6 @@ BEST = Settings(
     noise=0,
     modelled_bases=1 << 27,
     fewest_in_tracks=_NEVER,
-    blocks_worth_a_trial=_NEVER,
+    shortcut_share=0,
 )
 BY_LEVEL = {settings.level: settings for settings in (FAST, DEFAULT, BEST)}

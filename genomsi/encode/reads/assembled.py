@@ -13,16 +13,17 @@ import numpy as np
 from genomsi.arrays import Ints, Rows, offsets_of
 from genomsi.encode.interface import CodedBlock, Writing
 from genomsi.encode.reads.aligned import TRAINING_ROUNDS, outline_streams
-from genomsi.encode.reads.assembly import Growing, extend, with_consensus
+from genomsi.encode.reads.assembly import Chosen, Growing, extend, pieces_of, with_consensus
 from genomsi.encode.reads.contigs import KEY, LONGEST_READ
 from genomsi.encode.reads.indexes import all_novel, index_distance
-from genomsi.encode.reads.matching import Library, poorly_placed
+from genomsi.encode.reads.matching import BASE_COST, Library, poorly_placed
 from genomsi.encode.reads.pairing import Linked, LinkedBlocks, MateSample
-from genomsi.encode.reads.qualities import encode_qualities
+from genomsi.encode.reads.qualities import encode_qualities, estimated_size
 from genomsi.encode.reads.strategy import (
     POOR_COST,
     Consensuses,
     Probe,
+    Shared,
     Strategy,
     query_of,
     with_mate,
@@ -34,8 +35,8 @@ from genomsi.encode.steps import PackedBlock
 from genomsi.frozen.common.block_streams import NO_INTS, encode_masks, encode_slot, planes_check
 from genomsi.frozen.common.coding.range_coder import encoder, finish
 from genomsi.frozen.common.edits.novel import encode_plain
-from genomsi.frozen.common.sequence.planes import CODES, Planes, copy_stretches, new_planes, to_bytes
-from genomsi.frozen.common.sequence.script import REFERENCE
+from genomsi.frozen.common.sequence.planes import CODES, Planes, new_planes, to_bytes
+from genomsi.frozen.common.sequence.script import NOVEL, REFERENCE
 from genomsi.frozen.common.training import is_trainer, trainer_within
 from genomsi.frozen.container.entries import BlockEntry, BlockId, Counts, Level
 from genomsi.frozen.container.spacing import GUARD
@@ -55,7 +56,7 @@ from genomsi.frozen.reads.consensus import Link, encode_extension, link_to_bytes
 from genomsi.runtime.workers import done, field_of
 
 _TRIED_BASES, _WORTH_MODELLING = 1 << 15, 0.99
-_POLISHING_DEPTH = 4
+_POLISHING_DEPTH, _LEAST_PIECE, _SAMPLES_PER_TRIAL = 4, 256, 8
 QUICK = Shortcuts(tallied_levels=4, by_gaps=True)
 
 
@@ -85,6 +86,15 @@ class _Final(NamedTuple):
     link: Link
     index_distance: int
     streams: Streams  # of its novel bases
+
+
+def _new_in_long_reads(placed: Placed, lengths: Ints) -> tuple[Ints, Ints]:
+    """The stretches that are worth adding to the consensus as they are, and their reads."""
+    if lengths.max() <= LONGEST_READ:
+        return NO_INTS, NO_INTS
+    new = np.flatnonzero((placed.stretches["source"] == NOVEL) & (placed.stretches["length"] >= _LEAST_PIECE))
+    reads = np.searchsorted(offsets_of(lengths), placed.stretches["position"][new], "right") - 1
+    return new[lengths[reads] > LONGEST_READ], reads[lengths[reads] > LONGEST_READ]
 
 
 def _encode_novel(planes: Planes, stop: int, may_model: bool, settings: Settings) -> Streams:
@@ -124,8 +134,8 @@ class Assembler:
             batch.clear()
             while surveys:
                 placed = workers.submit(self._place, surveys.pop(0), extension, strategy)
-                if number == 0 and len(surveys) >= settings.blocks_worth_a_trial:
-                    shortcuts = workers.submit(self._try_shortcuts, placed)
+                if number == 0 and settings.shortcut_share:
+                    shortcuts = self._verdict(strategy.shared, bool(mate), placed)
                 trainer = trainer_within(number, TRAINING_ROUNDS)
                 trained = Models() if trainer is None else trainers[trainer]
                 coded = workers.submit(self._code, placed, shortcuts, trained, strategy, BlockId(sample, number))
@@ -133,6 +143,14 @@ class Assembler:
                     trainers.append(field_of(coded, 1))
                 yield workers.submit(_completed, field_of(coded, 0), outlines.pop(0), carried)
                 number, carried = number + 1, done({})
+
+    def _verdict(self, shared: Shared, has_mate: bool, placed: Future[_Final]) -> Future[Shortcuts]:
+        """One trial serves several samples that are alike."""
+        verdict, uses = shared.verdicts.get(has_mate, (None, 0))
+        if not verdict or uses == _SAMPLES_PER_TRIAL:
+            verdict, uses = self._writing.workers.submit(self._try_shortcuts, placed), 0
+        shared.verdicts[has_mate] = verdict, uses + 1
+        return verdict
 
     def _survey(
         self,
@@ -157,20 +175,17 @@ class Assembler:
     def _extend(
         self, strategy: Strategy, before: tuple[Growing, Link], carrier: BlockId, *surveys: _Surveyed
     ) -> _Extension:
-        """Assemble the reads that fit poorly."""
-        chosen = []
+        """Assemble the reads that fit poorly, and take in what is new in long ones."""
+        reads, pieces = [], []
         for block, _, _, placed, _ in surveys:
-            lengths = block.outline.lengths
+            planes, lengths = block.packed.planes, block.outline.lengths
             is_poor = (
                 poorly_placed(strategy.library, placed.costs, lengths) & (lengths >= KEY) & (lengths <= LONGEST_READ)
             )
-            chosen.append((block.packed.planes, offsets_of(lengths)[:-1][is_poor], lengths[is_poor]))
-        offsets = GUARD + offsets_of(np.concatenate([lengths for _, _, lengths in chosen]))
-        pile, first = new_planes(int(offsets[-1])), 0
-        for planes, starts, lengths in chosen:
-            copy_stretches(pile, offsets[first:], planes, starts, lengths)
-            first += len(lengths)
-        growing, stretches = extend(before[0], strategy.library, pile, offsets, self._settings)
+            reads.append(Chosen(planes, offsets_of(lengths)[:-1][is_poor], lengths[is_poor]))
+            new = placed.stretches[_new_in_long_reads(placed, lengths)[0]]
+            pieces.append(pieces_of(planes, new["position"], new["length"]))
+        growing, stretches = extend(before[0], strategy.library, reads, pieces, self._settings)
         return _Extension(growing, Link(carrier, growing.stop) if len(stretches) else before[1], before[1], stretches)
 
     def _code_extension(self, library: Library, extension: _Extension, sample: int) -> Streams:
@@ -195,6 +210,7 @@ class Assembler:
         limits = library.limits._replace(reference=strategy.library.limits.reference, consensus=extension.growing.stop)
         if limits != library.limits and not distance:
             library = with_consensus(library._replace(limits=limits), extension.growing)
+            placed.costs[_new_in_long_reads(placed, lengths)[1]] = BASE_COST * lengths.max()  # to be placed again
             earlier = UNPLACED if library.poor_cost < POOR_COST else placed  # a thorough search starts afresh
             placed = place_reads(library, query_of(block), lengths, anchors, earlier)
         novel, stop = gather_novel(placed.stretches, block.packed.planes)
@@ -218,11 +234,16 @@ class Assembler:
         return {Stream.SEGMENTS: places, Stream.EDITS: finish(coder)}, target, substitutions, trained
 
     def _try_shortcuts(self, final: _Final) -> Shortcuts:
-        """Those that cost this block next to nothing, as where reads lie evenly and differ by errors alone."""
-        slow, quick = (self._code_bases(final, each, Models())[0] for each in (Shortcuts(), QUICK))
-        allowed = self._settings.shortcut_share * sum(map(len, slow.values()))
-        is_cheap = {stream: len(quick[stream]) - len(slow[stream]) <= allowed for stream in slow}
-        return Shortcuts((QUICK if is_cheap[Stream.SEGMENTS] else Shortcuts()).tallied_levels, is_cheap[Stream.EDITS])
+        """Those that add little to this block, as where reads lie evenly and differ by errors alone."""
+        (slow, target, *_), quick = (self._code_bases(final, each, Models()) for each in (Shortcuts(), QUICK))
+        size = sum(map(len, (slow | final.streams).values()))
+        size += estimated_size(final.block.qualities, final.block.outline.lengths, target.calls, self._settings)
+        by_gaps, by_levels = (len(quick[0][stream]) - len(slow[stream]) for stream in (Stream.EDITS, Stream.SEGMENTS))
+        allowed = self._settings.shortcut_share * size
+        takes_gaps = by_gaps <= allowed
+        return Shortcuts(
+            (QUICK if by_levels + by_gaps * takes_gaps <= allowed else Shortcuts()).tallied_levels, takes_gaps
+        )
 
     def _code(
         self, final: _Final, shortcuts: Shortcuts, trained: Models, strategy: Strategy, key: BlockId

@@ -1,11 +1,12 @@
 """The encoder's consensus, which grows by the contigs that save more than they cost."""
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from genomsi.alignment.seeds import BUCKET, SeedIndex, add_seeds, fill_index
-from genomsi.arrays import Ints, Row, Rows, aligned_zeros, copied, int_fields, joined
+from genomsi.arrays import Ints, Row, Rows, aligned_zeros, copied, int_fields, joined, offsets_of, ranges
 from genomsi.encode.reads.contigs import (
     KEY,
     LONGEST_CONTIG,
@@ -18,11 +19,12 @@ from genomsi.encode.reads.contigs import (
     shared_end,
     take_all_like,
 )
-from genomsi.encode.reads.matching import BASE_COST, STRETCH_COST, Library, Query, Search, new_search
+from genomsi.encode.reads.matching import BASE_COST, CHUNK, STRETCH_COST, Library, Query, Search, new_search
 from genomsi.encode.reads.placing import place_read
 from genomsi.encode.reads.ways import is_along, most_stretches
 from genomsi.encode.settings import Settings
-from genomsi.frozen.common.sequence.planes import Planes, copy_bases, new_planes, words_for
+from genomsi.frozen.common.block_streams import NO_INTS
+from genomsi.frozen.common.sequence.planes import Planes, copy_bases, copy_stretches, new_planes, words_for
 from genomsi.frozen.common.sequence.script import NOVEL
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format3.reads.stretches import ALONG, STRETCH, StretchRows
@@ -52,6 +54,14 @@ class Growing(NamedTuple):
 
     def has_room(self, settings: Settings) -> bool:
         return self.stop + _ROOM <= settings.largest_consensus and self.burden < settings.consensus_burden
+
+
+class Chosen(NamedTuple):
+    """Stretches of a block's bases."""
+
+    planes: Planes
+    starts: Ints
+    lengths: Ints
 
 
 def burden_of(stop: int) -> int:
@@ -147,6 +157,28 @@ def _assemble(
 
 
 @kernel
+def _add_pieces(
+    search: Search,
+    planes: Planes,
+    offsets: Ints,
+    progress: Annotated[Row, _PROGRESS],
+    stretches: StretchRows,
+    room: int,
+) -> None:
+    """As `_assemble`, for pieces of long reads. These need no assembling: one that is mostly new is added as it is."""
+    pieces = Query(planes, offsets[:0])
+    while progress.read + 1 < len(offsets) and search.state.limit <= room and progress.stretches <= len(stretches) // 2:
+        start, stop, count = offsets[progress.read], offsets[progress.read + 1], progress.stretches
+        after, novel = place_read(search, pieces, start, stop, stretches, count)[0], 0
+        for stretch in stretches[count:after]:
+            novel += stretch.length if stretch.source == NOVEL else 0
+        if 2 * novel > stop - start:
+            _keep(search, planes, start, stop - start, stretches[count:after])
+            progress.stretches = after
+        progress.read += 1
+
+
+@kernel
 def _tidy(stretches: StretchRows, start: int) -> int:
     """Make the contigs' stretches those of one record from `start`, in place. Returns their count."""
     count, last, novel = 0, -1, GUARD
@@ -171,21 +203,48 @@ def with_consensus(library: Library, growing: Growing) -> Library:
     return library._replace(consensus=growing.planes, consensus_index=growing.seeds, limits=limits)
 
 
+def _gathered(sources: Sequence[Chosen]) -> tuple[Planes, Ints]:
+    """End to end from GUARD, and where each starts."""
+    offsets = GUARD + offsets_of(np.concatenate([NO_INTS, *(each.lengths for each in sources)]))
+    gathered, first = new_planes(int(offsets[-1])), 0
+    for planes, starts, lengths in sources:
+        copy_stretches(gathered, offsets[first:], planes, starts, lengths)
+        first += len(lengths)
+    return gathered, offsets
+
+
 def extend(
-    growing: Growing, library: Library, planes: Planes, offsets: Ints, settings: Settings
+    growing: Growing, library: Library, reads: Sequence[Chosen], pieces: Sequence[Chosen], settings: Settings
 ) -> tuple[Growing, Rows]:
-    """Assemble these reads into the consensus, as far as it has room. Also returns the new bases' stretches."""
-    start, progress, parts = growing.stop, np.array([(0, 0, _MOST_CREDIT)], _PROGRESS), [np.empty(0, STRETCH)]
-    if len(offsets) > 2 and growing.has_room(settings):
-        pile, draft, room = new_pile(planes, offsets), new_draft(), np.empty(2 * most_stretches(_ROOM, 2), STRETCH)
+    """Add reads and pieces of long ones to the consensus, as far as it has room. Also returns the new stretches."""
+    start, parts, room = growing.stop, [np.empty(0, STRETCH)], np.empty(2 * most_stretches(_ROOM, 2), STRETCH)
+    for sources in (reads, pieces):
+        if sum(len(each.lengths) for each in sources) < 2 or not growing.has_room(settings):
+            continue
+        (planes, offsets), progress = _gathered(sources), np.array([(0, 0, _MOST_CREDIT)], _PROGRESS)
+        pile = (new_pile(planes, offsets), new_draft()) if sources is reads else None
         while progress["read"] < len(offsets) - 1 and progress["credit"] > 0 and growing.has_room(settings):
             if growing.stop + _ROOM > growing.capacity:
                 growing = with_capacity(growing.planes, growing.stop, growing.stop + _ROOM, growing.burden)
             search, progress["stretches"] = new_search(with_consensus(library, growing)), 0
-            _assemble(search, pile, draft, progress[0], room, min(growing.capacity, settings.largest_consensus) - _ROOM)
+            limit = min(growing.capacity, settings.largest_consensus) - _ROOM
+            if pile:
+                _assemble(search, *pile, progress[0], room, limit)
+            else:
+                _add_pieces(search, planes, offsets, progress[0], room, limit)
             growing = growing._replace(stop=int(search.state["limit"]))
             parts.append(copied(room[: progress["stretches"][0]]))
     stretches = joined(*parts)
     if len(stretches):
         growing = growing._replace(burden=growing.burden + burden_of(growing.stop))
     return growing, stretches[: _tidy(stretches, start)]
+
+
+def pieces_of(planes: Planes, starts: Ints, lengths: Ints) -> Chosen:
+    """These stretches, each cut into about equal pieces of at most CHUNK bases."""
+    counts = -(-lengths // CHUNK)
+    rank, (start, length, count) = (
+        ranges(0 * counts, counts),
+        (np.repeat(each, counts) for each in (starts, lengths, counts)),
+    )
+    return Chosen(planes, start + rank * length // count, (rank + 1) * length // count - rank * length // count)

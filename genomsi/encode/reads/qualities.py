@@ -38,6 +38,11 @@ _MOST_BYTES_PER_QUALITY = 8
 _TRIED_QUALITIES = 1 << 17
 
 
+def first_lengths(lengths: Ints, bases: int) -> Ints:
+    """Those of the reads within so many bases, the last of them cut short."""
+    return np.trim_zeros(np.diff(np.minimum(offsets_of(lengths), bases)), "b")
+
+
 def _sample(qualities: Bytes) -> Bytes:
     return qualities[:: len(qualities) // _SAMPLED | 1]
 
@@ -92,7 +97,7 @@ def _new_grades(qualities: Bytes, lengths: Ints, calls: Bytes, counts: Ints, set
 
     if settings.level != Level.FAST:
         return header(Method.SOFTMAX)
-    first = np.diff(np.minimum(offsets_of(lengths), _TRIED_QUALITIES))
+    first = first_lengths(lengths, _TRIED_QUALITIES)
     is_short = lengths.max() <= 5 * DETAILS
     other = Method.HOMOPOLYMER if lengths.max() > 32 * DETAILS else Method.EARLY_CYCLE if is_short else Method.CYCLE
     tried = qualities[:_TRIED_QUALITIES], first, calls, QualityModel()
@@ -115,3 +120,11 @@ def encode_qualities(
         return _encode_as_before_4(qualities, lengths, calls, for_format3(inherited), settings)
     header = _new_grades(qualities, lengths, calls, counts, settings)
     return _encode_grades(header, qualities, lengths, calls, inherited)
+
+
+def estimated_size(qualities: Bytes, lengths: Ints, calls: Bytes, settings: Settings) -> int:
+    """Of the stream, from that of the first reads."""
+    if not len(tried := qualities[:_TRIED_QUALITIES]):
+        return 0
+    data = encode_qualities(tried, first_lengths(lengths, len(tried)), calls, QualityModel(), settings, False)[0]
+    return len(data) * len(qualities) // len(tried)

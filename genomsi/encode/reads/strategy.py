@@ -19,6 +19,7 @@ from genomsi.frozen.container.entries import BlockId, Codec, Level
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.mates import Mates
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, FACING, Limits
+from genomsi.frozen.format4.reads.shortcuts import Shortcuts
 from genomsi.frozen.reads.assembled import AssembledDecoder, Extended
 from genomsi.frozen.reads.consensus import Link
 from genomsi.reference.loaded import LoadedReference
@@ -40,6 +41,8 @@ class Shared:
     """A consensus that later samples may go on with."""
 
     latest: Future[tuple[Growing, Link]]
+    # For samples without and with a mate: the shortcuts that suit them, and how many have gone by that verdict.
+    verdicts: dict[bool, tuple[Future[Shortcuts], int]] = dataclasses.field(default_factory=dict)
 
 
 class Probe(NamedTuple):
