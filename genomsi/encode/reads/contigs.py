@@ -155,7 +155,7 @@ def new_pile(planes: Planes, offsets: Ints) -> Pile:
     key_lengths = np.array(sorted({KEY, *(min(length, usual) for length in _LONGER_KEYS)}))
     table, following = np.zeros(4 * count + 64, np.int64), np.zeros((len(key_lengths), 2 * count + 1), np.int32)
     pile = Pile(
-        planes, offsets, np.zeros(count, np.uint8), key_lengths, table, following, np.zeros(count // 2 + 1, np.int64)
+        planes, offsets, np.zeros(count, np.uint8), key_lengths, table, following, np.zeros(count + 1, np.int64)
     )
     _index(pile, np.zeros(2 * count + 1, np.uint8))
     return pile

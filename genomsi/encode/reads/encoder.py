@@ -25,8 +25,9 @@ class ReadEncoder:
 
     def _linked(self, blocks: Iterable[Future[PackedBlock]], mate: MateSample | None) -> LinkedBlocks:
         linked = done((Mates(), Cursor()))
-        for packed in blocks:
+        for number, packed in enumerate(blocks):
             if mate:
+                self._workers.submit(mate.prepare, number)
                 linked = self._workers.submit(_link, mate, packed, linked)
             yield packed, linked
 

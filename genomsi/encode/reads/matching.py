@@ -45,7 +45,7 @@ CHUNK = 512  # longer sequence is placed a chunk at a time
 SHORTEST_COPY = 8
 _MISMATCH, _DEARER, _DEAR_MISMATCHES = 4, 4, 10  # the first few cost more than those of a bad tail
 _SHORT_READ = 300
-_ENOUGH_GAIN, _DROP = 30, 40
+_ENOUGH_GAIN, _ENOUGH_SCORE, _DROP = 30, 100, 40
 BASE_COST, STRETCH_COST = 2, 14
 MISMATCH_COST = BASE_COST + _MISMATCH + _DEARER
 _END_BONUS, _NEAR_COST = 9, 7
@@ -182,6 +182,9 @@ def _try(search: Search, query: Query, source: int, position: int, place: int, i
                     skipped = trailing_zeros(~near)
                     cursor, differing = at + skipped, differing & ~low_bits(skipped)
                 score, start, count = 0, cursor, 0
+        if search.library.is_hasty and best >= _ENOUGH_SCORE and start > best_start:
+            score, cursor = -_END_BONUS, stop  # what follows is searched in its turn
+            break
     score += BASE_COST * (stop - cursor) + _END_BONUS * (stop == state.stop)
     if score >= best:
         best, best_start, best_end, best_count = score, start, stop, count

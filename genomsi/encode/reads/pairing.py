@@ -98,6 +98,11 @@ class MateSample:
     def head(self, number: int) -> Head:
         return self._decoder.head(BlockId(self.number, number))
 
+    def prepare(self, number: int) -> None:
+        """Decode a head that `link`, which runs for one block at a time, is likely to want."""
+        if number < self._block_count:
+            self.head(number)
+
     def exits(self, number: int) -> Ints:
         return self._decoder.exits(BlockId(self.number, number))
 
