@@ -55,8 +55,14 @@ class Lanes:
         return self._new(self._builder.mul(self.value, self.like(other).value))
 
     def __floordiv__(self, other: Any) -> Self:
-        """Of lanes that are not negative."""
+        """Of unsigned lanes. Processors take them one by one."""
         return self._new(self._builder.udiv(self.value, self.like(other).value))
+
+    def divided_as_doubles(self, other: Any) -> Self:
+        """The same for up to 32 bits, and quicker. It is for encoders, since a decoder keeps to integers."""
+        doubles = ir.VectorType(ir.DoubleType(), self.count)
+        quotient = self._builder.fdiv(*(self._builder.uitofp(each.value, doubles) for each in (self, self.like(other))))
+        return self._new(self._builder.fptoui(quotient, self.value.type))
 
     def __or__(self, other: Any) -> Self:
         return self._new(self._builder.or_(self.value, self.like(other).value))
@@ -116,6 +122,10 @@ class Lanes:
     def at_most(self, other: Any) -> Self:
         return self._new(self._call("{}min", self.value.type, self, self.like(other)))
 
+    def as_bits(self) -> Any:
+        """Of fewer than 64 flags: a word with a bit for each."""
+        return self._builder.zext(self._builder.bitcast(self.value, ir.IntType(self.count)), ir.IntType(64))
+
     def count_set(self) -> Any:
         """Of flags: how many are set, as a word."""
         mask = self._builder.bitcast(self.value, ir.IntType(self.count))
@@ -126,6 +136,10 @@ class Lanes:
         """The greatest lane, as a word."""
         widen = self._builder.sext if self._signed else self._builder.zext
         return widen(self._call("vector.reduce.{}max", self.value.type.element, self), ir.IntType(64))
+
+    def total(self) -> Any:
+        """The sum of lanes that are not negative, which must fit in one, as a word."""
+        return self._builder.zext(self._call("vector.reduce.add", self.value.type.element, self), ir.IntType(64))
 
     def running_sums(self) -> Self:
         sums, distance = self, 1
@@ -187,6 +201,11 @@ class Memory(NamedTuple):
         """One element, as a word."""
         element = self.builder.load(self.builder.bitcast(self._address(1, index, offset), self.element.as_pointer()))
         return (self.builder.sext if self.signed else self.builder.zext)(element, ir.IntType(64))
+
+    def put(self, value: Any, index: Any) -> None:
+        """One element, from a word."""
+        address = self.builder.bitcast(self._address(1, index, 0), self.element.as_pointer())
+        self.builder.store(self.builder.trunc(value, self.element), address)
 
     def store(self, lanes: Lanes, index: Any, offset: int = 0) -> None:
         """Lanes wider than the array's elements are cut."""

@@ -5,16 +5,17 @@ Between those times a symbol costs a look-up. That trades a tenth or so of the s
 Implements "Counts" in docs/format4-reads.md.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Bytes, Ints, aligned_zeros
-from genomsi.frozen.format4.rans import SLOT_BITS, SLOTS, SliceCoder, pass_slice
-from genomsi.frozen.format4.tracks import TRACKS, symbol_at
-from genomsi.jit.bits import as_word, choose, greatest
+from genomsi.frozen.format4.rans import LEAD, SLOT_BITS, SLOTS, Places, SliceCoder, code_symbols
+from genomsi.frozen.format4.tracks import TRACKS, WIDTHS
+from genomsi.jit.deferred import word
 from genomsi.jit.kernels import helper, inlined
+from genomsi.jit.lanes import switch, vector_code
 
 _FIRST_REFRESH = 64
 
@@ -41,63 +42,64 @@ def new_counts(width: int, families: int, family_rows: int, levels: bytes, weigh
     """`levels` say how many bits each symbol starts behind."""
     prior = SLOTS >> np.frombuffer(levels.ljust(width, bytes([SLOT_BITS])), np.uint8).astype(np.int64)
     steps, size = np.zeros(1, np.int64), width * families * family_rows
-    counts, ends = np.zeros(size, np.int32), aligned_zeros(size, np.uint16)
+    counts, ends = np.zeros(size, np.int32), aligned_zeros(LEAD + size, np.uint16)
     return Counts(width, 0, family_rows, weight, steps, prior * SLOTS // prior.sum(), counts, ends, prior)
 
 
-@inlined
-def _fill_row(model: Counts, first: int, total: int) -> None:
-    scale, end = (SLOTS - model.width << 47 - SLOT_BITS) // (total + model.weight), 0
-    for symbol in range(model.width):
-        weight = (as_word(model.counts[np.uint64(first + symbol)]) << SLOT_BITS) + model.weight * model.shares[symbol]
-        end += (weight * scale >> 47) + 1
-        model.ends[np.uint64(first + symbol)] = end
+@vector_code
+def _add_row(builder: Any, model: Any, first: Any) -> None:
+    """To the shares."""
+
+    def emit(width: int) -> None:
+        model.shares.store(model.shares.load(width, 0) + model.counts.load(width, first).resized(64), 0)
+
+    switch(builder, model.width, WIDTHS, emit)
+
+
+@vector_code
+def _fill_row(builder: Any, model: Any, first: Any) -> None:
+    """The shares have their weight already."""
+
+    def emit(width: int) -> None:
+        counts = model.counts.load(width, first)
+        scale = builder.udiv(word(SLOTS - width << 47 - SLOT_BITS), builder.add(counts.total(), model.weight))
+        sizes = ((counts.resized(64) << SLOT_BITS) + model.shares.load(width, 0)) * scale >> 47
+        model.ends.store((sizes.resized(16) + 1).running_sums(), first, LEAD)
+
+    switch(builder, model.width, WIDTHS, emit)
 
 
 @helper
 def _refresh(model: Counts) -> None:
-    width, shares, counts = model.width, model.shares, model.counts
-    for family in range(0, len(counts), width * model.family_rows):
-        stop, total, unused = family + width * model.family_rows, 0, -1
+    width, shares = model.width, model.shares
+    for family in range(0, len(model.counts), width * model.family_rows):
+        stop, total = family + width * model.family_rows, model.weight
         for symbol in range(width):
             shares[symbol] = 0
         for first in range(family, stop, width):
-            for symbol in range(width):
-                shares[symbol] += counts[np.uint64(first + symbol)]
+            _add_row(model, first)
         for symbol in range(width):
             total += shares[symbol]
         for symbol in range(width):
-            shares[symbol] = ((shares[symbol] << SLOT_BITS) + model.weight * model.prior[symbol]) // (
-                total + model.weight
+            shares[symbol] = (
+                ((shares[symbol] << SLOT_BITS) + model.weight * model.prior[symbol]) // total * model.weight
             )
         for first in range(family, stop, width):
-            total = 0
-            for symbol in range(width):
-                total += counts[np.uint64(first + symbol)]
-            if total or unused < 0:
-                _fill_row(model, first, total)
-                unused = unused if total else first
-            else:  # the same, but quicker
-                for symbol in range(width):
-                    model.ends[np.uint64(first + symbol)] = model.ends[np.uint64(unused + symbol)]
+            _fill_row(model, first)
 
 
 @inlined
-def code_step(
-    coder: SliceCoder, model: Counts, rows: NDArray[np.uint16], symbols: Bytes, number: int, cursor: int
-) -> int:
-    """Code step `number` of the dealt symbols, which a decoder fills in. Returns the coder's new cursor."""
+def code_step(coder: SliceCoder, model: Counts, places: Places, symbols: Bytes, number: int, cursor: int) -> int:
+    """Code step `number` of the dealt symbols, which a decoder fills in. Returns the coder's new cursor.
+
+    `places` are where each track's row starts.
+    """
     seen = model.steps[0]
     model.steps[0] += 1
     if not number or (seen >= _FIRST_REFRESH and not seen & seen - 1):
         _refresh(model)
-    for track in range(TRACKS):
-        first, at = model.width * as_word(rows[track]), np.uint64(number * TRACKS + track)
-        if coder.decoding:
-            symbols[at] = symbol_at(coder, track, model.ends, first, model.width)
-        place = first + as_word(symbols[at])
-        start = choose(place > first, model.ends[np.uint64(greatest(place - 1, 0))], 0)
-        cursor = pass_slice(coder, track, cursor, start, as_word(model.ends[np.uint64(place)]) - start)
-        if not number & model.rest:
-            model.counts[np.uint64(place)] += 1
+    cursor = code_symbols(coder, model.ends, places, model.width, symbols, number * TRACKS, cursor)
+    if not number & model.rest:
+        for track in range(TRACKS):
+            model.counts[np.uint64(places[track] + symbols[np.uint64(number * TRACKS + track)])] += 1
     return cursor

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from genomsi.arrays import aligned_zeros
-from genomsi.frozen.format4.rans import SLOT_BITS, SLOTS, SliceCoder, pass_slice
-from genomsi.frozen.format4.tracks import TRACKS, WIDTHS, Shorts, symbol_at
-from genomsi.jit.bits import as_word, least
+from genomsi.arrays import Bytes, aligned_zeros
+from genomsi.frozen.format4.rans import LEAD, SLOT_BITS, SLOTS, Places, SliceCoder, code_symbols
+from genomsi.frozen.format4.tracks import TRACKS, WIDTHS, Shorts
+from genomsi.jit.bits import least
 from genomsi.jit.deferred import word
 from genomsi.jit.kernels import inlined
 from genomsi.jit.lanes import Lanes, Memory, counting, switch, vector_code
@@ -45,8 +45,8 @@ class Softmax(NamedTuple):
 class Step(NamedTuple):
     """Each array has a part for each track."""
 
-    places: NDArray[np.uint32]  # of the rows, for one context after another
-    symbols: Shorts
+    places: Places  # of the rows, for one context after another
+    own_places: Places  # of each track's part of the next two
     sizes: NDArray[np.uint16]  # of the symbols' slices
     ends: NDArray[np.uint16]
     tops: Shorts
@@ -62,14 +62,9 @@ def new_softmax(width: int, firsts: tuple[int, ...], levels: bytes) -> Softmax:
 
 
 def new_step(model: Softmax, firsts: tuple[int, ...]) -> Step:
-    parts = (
-        (len(firsts) - 1, np.uint32),
-        (1, np.int16),
-        *[(model.width, np.uint16)] * 2,
-        (_FOLDED, np.int16),
-        (_FOLDED, np.uint32),
-    )
-    return Step(*(aligned_zeros(TRACKS * count, dtype) for count, dtype in parts))
+    places, own = aligned_zeros(TRACKS * (len(firsts) - 1), np.uint32), model.width * np.arange(TRACKS, dtype=np.uint32)
+    sizes, ends = (aligned_zeros(lead + TRACKS * model.width, np.uint16) for lead in (0, LEAD))
+    return Step(places, own, sizes, ends, *(aligned_zeros(TRACKS * _FOLDED, dtype) for dtype in (np.int16, np.uint32)))
 
 
 def set_rows(model: Any, step: Any, firsts: Sequence[int], rows: Sequence[Lanes]) -> None:
@@ -119,17 +114,18 @@ def _predict(builder: Any, model: Any, step: Any, contexts: list[Any]) -> None:
                 step.sizes.load(width, at := builder.mul(track, word(width))).high_product(step.totals.item(track)) + 1
             )
             step.sizes.store(sizes, at)
-            step.ends.store(sizes.running_sums(), at)
+            step.ends.store(sizes.running_sums(), at, LEAD)
 
     switch(builder, model.width, WIDTHS, emit)
 
 
 @vector_code
-def _learn(builder: Any, model: Any, step: Any, contexts: list[Any], noises: Any) -> None:
+def _learn(builder: Any, model: Any, step: Any, contexts: list[Any], symbols: Memory, at: Any) -> None:
     """One step of gradient descent for all rows. Noise rounds the steps that are smaller than a logit's last bit."""
 
     def emit(width: int) -> None:
         with counting(builder, word(0), word(TRACKS), 1) as track:
+            turn = builder.add(at, track)
             places = [step.places.item(track, TRACKS * context) for context in range(len(contexts) - 1)]
             expected, shifts = (
                 step.sizes.load(width, builder.mul(track, word(width))),
@@ -137,8 +133,8 @@ def _learn(builder: Any, model: Any, step: Any, contexts: list[Any], noises: Any
             )
             # Rounding would carry all logits up to their limit, so a symbol counts for less as the top one rises.
             weight = expected.like(SLOTS // 2) - expected.like(builder.ashr(step.tops.item(track), word(_PULL_SHIFT)))
-            seen = expected.like(list(range(width))).equals(step.symbols.item(track)).choose(weight, 0)
-            noise = expected.like(builder.add(noises, builder.mul(track, word(_NOISE_STEP))))
+            seen = expected.like(list(range(width))).equals(symbols.item(turn)).choose(weight, 0)
+            noise = expected.like(builder.mul(turn, word(_NOISE_STEP)))
             change = (seen - (expected >> 1) + (noise >> shifts.like(16) - shifts)).as_signed(True) >> shifts
             # Symbols are in order, so what is learnt of one holds in part for its neighbours.
             beside = [moved(distance, 0) for moved in (change.moved_up, change.moved_down) for distance in (1, 2)]
@@ -150,21 +146,17 @@ def _learn(builder: Any, model: Any, step: Any, contexts: list[Any], noises: Any
 
 
 @inlined
-def code_step(coder: SliceCoder, model: Softmax, step: Step, firsts: tuple[int, ...], number: int, cursor: int) -> int:
-    """Code a symbol of each track, which a decoder fills in. Returns the coder's new cursor."""
+def code_step(
+    coder: SliceCoder, model: Softmax, step: Step, firsts: tuple[int, ...], symbols: Bytes, number: int, cursor: int
+) -> int:
+    """Code step `number` of the dealt symbols, which a decoder fills in. Returns the coder's new cursor."""
     _predict(model, step, firsts)
-    for track in range(TRACKS):
-        symbol, at = as_word(step.symbols[track]), model.width * track
-        if coder.decoding:
-            symbol = symbol_at(coder, track, step.ends, at, model.width)
-            step.symbols[track] = symbol
-        size, end = as_word(step.sizes[np.uint64(at + symbol)]), as_word(step.ends[np.uint64(at + symbol)])
-        cursor = pass_slice(coder, track, cursor, end - size, size)
+    cursor = code_symbols(coder, step.ends, step.own_places, model.width, symbols, number * TRACKS, cursor)
     if number & model.rest:
         return cursor
-    _learn(model, step, firsts, number * TRACKS * _NOISE_STEP)
+    _learn(model, step, firsts, symbols, number * TRACKS)
     for track in range(TRACKS):
-        pair = np.uint64(step.places[track] + step.symbols[track])
+        pair = np.uint64(step.places[track] + symbols[np.uint64(number * TRACKS + track)])
         model.waits[pair] -= 1
         if not model.waits[pair]:
             shift = model.shifts[pair] = least(model.shifts[pair] + 1, _LAST_SHIFT)

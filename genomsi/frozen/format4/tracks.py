@@ -5,16 +5,14 @@ The contexts of all tracks are then one vector, and no symbol of a step waits fo
 Implements "Tracks" in docs/format4-reads.md.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from genomsi.arrays import Bytes
-from genomsi.frozen.format4.rans import SliceCoder, slot_of
-from genomsi.jit.bits import greatest, least
-from genomsi.jit.kernels import inlined, kernel
-from genomsi.jit.lanes import Memory, switch, vector_code
+from genomsi.jit.bits import least
+from genomsi.jit.kernels import kernel
 
 Shorts: TypeAlias = NDArray[np.int16]
 TRACKS = 32
@@ -59,14 +57,3 @@ def collected(dealt: Bytes, count: int, table: Bytes = UNCHANGED) -> Bytes:
     target = np.empty(len(dealt), np.uint8)
     _collect(dealt, table, target)
     return target[:count]
-
-
-@vector_code
-def _count_above(builder: Any, ends: Memory, at: Any, width: Any, slot: Any) -> Any:
-    return switch(builder, width, WIDTHS, lambda count: (ends.load(count, at) > slot).count_set())
-
-
-@inlined
-def symbol_at(coder: SliceCoder, track: int, ends: NDArray[np.uint16], at: int, width: int) -> int:
-    """A decoder's next symbol, given where the slice of each ends."""
-    return width - greatest(_count_above(ends, at, width, slot_of(coder, track)), 1)

@@ -6,12 +6,11 @@ Implements "Qualities" in docs/format4-reads.md.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from genomsi.arrays import Bytes, Ints, aligned_zeros, offsets_of
 from genomsi.frozen.format2.reads.calls import CYCLES, REVERSE, STATE_SHIFT, STATES
 from genomsi.frozen.format4 import counts, softmax
-from genomsi.frozen.format4.rans import SliceCoder
+from genomsi.frozen.format4.rans import Places, SliceCoder
 from genomsi.frozen.format4.tracks import TRACKS, WIDTHS, Shorts, dealt_out, steps_for
 from genomsi.jit.deferred import word
 from genomsi.jit.kernels import kernel
@@ -137,11 +136,10 @@ def _softmax_rows(builder: Any, model: Any, step: Any, tracks: Any, at: Any) -> 
         (past.states * STATES + _state(calls[1])) * 2 + (calls[0] & REVERSE).at_most(1),
     )
     softmax.set_rows(model, step, FIRSTS, rows)
-    step.symbols.store(tracks.symbols.load(TRACKS, at).resized(16), 0)
 
 
 @vector_code
-def _counted_rows(builder: Any, rows: Memory, tracks: Any, at: Any, scale: Any, detail: Any) -> None:
+def _counted_rows(builder: Any, model: Any, places: Memory, tracks: Any, at: Any, scale: Any, detail: Any) -> None:
     past, calls, ahead = _advance(builder, tracks, at)
     level = past.fast.high_product(scale).at_most(LEVELS - 1)
     options = (
@@ -151,7 +149,11 @@ def _counted_rows(builder: Any, rows: Memory, tracks: Any, at: Any, scale: Any, 
         past.position >> 4,
     )
     first = (_grade(past.last) * LEVELS + level) * DETAILS
-    switch(builder, detail, range(len(options)), lambda kind: rows.store(first + options[kind].at_most(DETAILS - 1), 0))
+
+    def emit(kind: int) -> None:
+        places.store((first + options[kind].at_most(DETAILS - 1)).resized(32) * model.width, 0)
+
+    switch(builder, detail, range(len(options)), emit)
 
 
 @kernel
@@ -160,19 +162,17 @@ def code_by_softmax(coder: SliceCoder, model: softmax.Softmax, step: softmax.Ste
     cursor = 0
     for number in range(len(tracks.symbols) // TRACKS):
         _softmax_rows(model, step, tracks, number * TRACKS)
-        cursor = softmax.code_step(coder, model, step, FIRSTS, number, cursor)
-        for track in range(TRACKS):
-            tracks.symbols[np.uint64(number * TRACKS + track)] = step.symbols[track]
+        cursor = softmax.code_step(coder, model, step, FIRSTS, tracks.symbols, number, cursor)
     return cursor
 
 
 @kernel
 def code_by_counts(
-    coder: SliceCoder, model: counts.Counts, rows: NDArray[np.uint16], tracks: Tracks, scale: int, detail: int
+    coder: SliceCoder, model: counts.Counts, places: Places, tracks: Tracks, scale: int, detail: int
 ) -> int:
     """As `code_by_softmax`."""
     cursor = 0
     for number in range(len(tracks.symbols) // TRACKS):
-        _counted_rows(rows, tracks, number * TRACKS, scale, detail)
-        cursor = counts.code_step(coder, model, rows, tracks.symbols, number, cursor)
+        _counted_rows(model, places, tracks, number * TRACKS, scale, detail)
+        cursor = counts.code_step(coder, model, places, tracks.symbols, number, cursor)
     return cursor

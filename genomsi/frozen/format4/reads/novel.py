@@ -4,33 +4,34 @@ Implements "Counted bases" in docs/format4-reads.md.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from genomsi.arrays import Bytes
 from genomsi.frozen.common.sequence.planes import CODES, Planes, from_codes, to_bytes
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format4.counts import Counts, code_step, new_counts
-from genomsi.frozen.format4.rans import SliceCoder, finish_slices, require_end, slice_decoder, slice_encoder
+from genomsi.frozen.format4.rans import Places, SliceCoder, finish_slices, require_end, slice_decoder, slice_encoder
 from genomsi.frozen.format4.tracks import TRACKS, collected, dealt_out, steps_for
+from genomsi.jit.bits import as_word
 from genomsi.jit.kernels import kernel
 
 _PAIRS, _PRIOR_WEIGHT = 16, 256
 
 
 @kernel
-def _code(coder: SliceCoder, model: Counts, rows: NDArray[np.uint16], pairs: Bytes) -> int:
+def _code(coder: SliceCoder, model: Counts, places: Places, pairs: Bytes) -> int:
     """Code pairs that are dealt out, or fill them in. Returns the coder's cursor."""
     cursor = 0
     for number in range(len(pairs) // TRACKS):
-        cursor = code_step(coder, model, rows, pairs, number, cursor)
+        cursor = code_step(coder, model, places, pairs, number, cursor)
         for track in range(TRACKS):
-            rows[track] = _PAIRS * pairs[np.uint64(number * TRACKS + track)] + rows[track] // _PAIRS
+            pair, before = as_word(pairs[np.uint64(number * TRACKS + track)]), as_word(places[track]) // _PAIRS**2
+            places[track] = _PAIRS * (_PAIRS * pair + before)
     return cursor
 
 
 def _run(coder: SliceCoder, pairs: Bytes) -> int:
     model = new_counts(_PAIRS, _PAIRS, _PAIRS, bytes(_PAIRS), _PRIOR_WEIGHT)
-    return _code(coder, model, np.zeros(TRACKS, np.uint16), pairs)
+    return _code(coder, model, np.zeros(TRACKS, np.uint32), pairs)
 
 
 def encode_counted(planes: Planes, count: int) -> bytes:

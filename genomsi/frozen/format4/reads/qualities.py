@@ -77,7 +77,7 @@ def code_grades(coder: SliceCoder, model: Grades, lengths: Ints, calls: Bytes, s
     if isinstance(model.learnt, softmax.Softmax):
         return graded.code_by_softmax(coder, model.learnt, softmax.new_step(model.learnt, graded.FIRSTS), tracks)
     scale = (graded.LEVELS << 8) // (len(model.values) + 1)
-    return graded.code_by_counts(coder, model.learnt, np.zeros(TRACKS, np.uint16), tracks, scale, model.method - 1)
+    return graded.code_by_counts(coder, model.learnt, np.zeros(TRACKS, np.uint32), tracks, scale, model.method - 1)
 
 
 def decode_qualities(
