@@ -105,6 +105,15 @@ def cram(bench: Bench, preset: str) -> Result:
     return Result(bench.size("packed"), bench.same(bench.samples[0], "out"), there, back)
 
 
+def unaligned_cram(bench: Bench) -> Result:
+    """It keeps the order of the reads, but drops each title after its first word."""
+    name = joined(bench, "joined.fq", bench.samples)
+    store = ("samtools", "import", "-@", THREADS, "-O", "cram,version=3.1", "-0", name, "-o", "packed")
+    there = bench.run(*store, output="packed")
+    back = bench.run(*shell(f"samtools fastq -@ {THREADS} packed > out"), output="out")
+    return Result(bench.size("packed"), bench.same(name, "out"), there, back)
+
+
 class Peer(NamedTuple):
     programs: list[str]
     needs: set[str]  # of a case's traits
@@ -121,6 +130,7 @@ PEERS = {
     "spring-long": Peer(["spring"], {"long reads"}, partial(spring, options=("-l",))),
     "cram-short": Peer(["minimap2", "samtools"], {"short reads", "reference"}, partial(cram, preset="sr")),
     "cram-long": Peer(["minimap2", "samtools"], {"long reads", "reference"}, partial(cram, preset="map-pb")),
+    "cram-unaligned": Peer(["samtools"], {"fastq"}, unaligned_cram),
     "xz-9": Peer(["xz"], {"fasta", "alone"}, partial(general, program="xz -9 -T1")),
     "zstd-1": Peer(["zstd"], {"fasta"}, partial(general, program=f"zstd -1 -T{THREADS}")),
     "bgzip": Peer(["bgzip"], {"fastq"}, partial(general, program=f"bgzip -@{THREADS}")),
