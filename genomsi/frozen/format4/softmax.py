@@ -22,7 +22,7 @@ from genomsi.jit.kernels import inlined
 from genomsi.jit.lanes import Lanes, Memory, counting, switch, vector_code
 
 LOGIT_BITS = 10  # of a logit's fraction; its unit is one bit
-_FIRST_SHIFT, _LAST_SHIFT, _FIRST_WAIT = 9, 13, 256  # learning halves whenever a symbol's count has grown fourfold
+_FIRST_SHIFT, _LAST_SHIFT, _FIRST_WAIT = 9, 12, 128  # learning halves whenever a symbol's count has grown fourfold
 _FOLDED, _PULL_SHIFT = 16, 5
 _NOISE_STEP = 40503  # 2**16 over the golden ratio
 
