@@ -4,7 +4,7 @@ from copy import deepcopy
 from types import SimpleNamespace
 
 from .coder import require
-from .container import COPIES, FASTQ_READS, GENES, GENOME, read_container
+from .container import COPIES, FASTQ_READS, GENES, GENOME, Fields, new_block, read_container
 from .copies import decode_copied_block
 from .directory import check_directory
 from .edits import decode_edits, edit_tables
@@ -67,6 +67,27 @@ def texts_in_version_1(sample, reference, genome_pool):
         yield decode_block(sample, k, reference, genome_pool if sample.kind == GENOME else Space(), panel)
 
 
+def decode_reads(block, samples, reference):
+    if is_assembled(block.sample):
+        return decode_stretched_block(block, samples, reference)
+    return decode_read_block(block.sample, block.k, reference)
+
+
+def decode_shared_reads(block, samples, reference):
+    """Its own part of the text."""
+    block.met, holder = set(), block.sharers[0]
+    if block is holder:
+        own = block.size, block.bases, block.records
+        size, bases, records = map(sum, zip(*((b.size, b.bases, b.records) for b in block.sharers), strict=True))
+        new_block(bases, size - bases, records, block.novel, block.sizes, block.check)  # within the limits
+        block.size, block.bases, block.records = size, bases, records
+        block.unread = Fields(decode_reads(block, samples, reference))
+        block.size, block.bases, block.records = own
+        require(xxh3(block.unread.data) == block.page_digest, "a shared block matches its page's digest")
+        block.met.add(f"a shared block of {'assembled' if is_assembled(block.sample) else 'aligned'} reads")
+    return holder.unread.take(block.size)
+
+
 def texts_from_version_2(sample, reference, genome_pool, earlier_blocks, samples):
     for k, block in enumerate(sample.blocks):
         block.sample, block.k = sample, k
@@ -76,10 +97,8 @@ def texts_from_version_2(sample, reference, genome_pool, earlier_blocks, samples
             text = decode_copied_block(block, earlier_blocks, reference, genome_pool)
         elif sample.kind == GENOME:
             text = decode_genome_block(block, earlier_blocks, reference, genome_pool)
-        elif is_assembled(sample):
-            text = decode_stretched_block(block, samples, reference)
         else:
-            text = decode_read_block(sample, k, reference)
+            text = (decode_shared_reads if block.sharers else decode_reads)(block, samples, reference)
         require(len(text) == block.size, "the text has the block's size")
         earlier_blocks.append(block)
         yield text

@@ -15,16 +15,16 @@ KINDS_OF_CODECS = [{GENOME}] * 2 + [{GENES}] * 2 + [{FASTA_READS, FASTQ_READS}] 
 STREAMS = (
     *("titles", "lines", "segments", "edits", "novel", "known_variants", "profile", "symbols", "novel_plain", "case"),
     *("case_by_reference", "uracil", "comments", "qualities", "relatives", "mosaic", "mates", "tags"),
-    *("sparse_edits", "consensus", "copies", "directory"),
+    *("sparse_edits", "consensus", "copies", "directory", "stamps", "novel_counted"),
 )
-KNOWN_STREAMS = {1: 14, 2: 19, 3: 22, 4: 22}
+KNOWN_STREAMS = {1: 14, 2: 19, 3: 22, 4: 24}
 OUTLINE, NOVEL, BODY = (0, 1, 6, 12), (4, 8), (3, 5, 7, 9, 10, 11, 13)
 PARTS = {
     1: (OUTLINE, NOVEL, (2, *BODY)),
     2: ((*OUTLINE, 14, 16, 17, 2), NOVEL, (*BODY, 15, 18)),
     3: ((*OUTLINE, 14, 16, 17, 20, 21, 2), (*NOVEL, 19), (*BODY, 15, 18)),
+    4: ((*OUTLINE, 14, 16, 17, 20, 21, 22, 2), (*NOVEL, 19, 23), (*BODY, 15, 18)),
 }
-PARTS[4] = PARTS[3]
 CHUNK = 2**22
 
 
@@ -60,6 +60,9 @@ class Fields:
 
     def string(self):
         return self.take(self.varint())
+
+    def rest(self):
+        return self.take(len(self.data) - self.at)
 
     def crc(self, covered):
         require(self.u(4) == zlib.crc32(covered), "a checksum matches")
@@ -111,7 +114,7 @@ def read_sections(fields, size):
 def new_block(bases, others, records, novel, sizes, check):
     require(1 <= bases + others <= 32 << 20, "a block has 1 byte to 32 MiB of text")
     require(records <= others and novel <= bases, "a block's counts fit its text")
-    novel_bytes = sum(sizes[n] for n in PARTS[3][1])
+    novel_bytes = sum(sizes[n] for n in (*NOVEL, 23))
     require_rows(novel, novel_bytes and novel_bytes + 4)
     counts = {"bases": bases, "size": bases + others, "records": records, "novel": novel}
     return SimpleNamespace(**counts, sizes=sizes, check=check, sharers=())
@@ -131,6 +134,7 @@ def read_sizes(fields, version):
 def read_streams(block, data, version):
     is_one_part = version >= 2 and sum(block.sizes) < 2048
     block.parts = [sum(PARTS[version], ())] if is_one_part else PARTS[version]
+    block.version = version
     block.streams, start = dict.fromkeys(STREAMS, b""), data.at
     for part in block.parts:
         streams = {STREAMS[n]: data.take(block.sizes[n]) for n in part}
@@ -200,11 +204,11 @@ def read_columns(entries, samples, version):
     return page
 
 
-def read_shared(entries, samples):
+def read_shared(entries, samples, version, kind):
     """A shared page of version 3. Each of its blocks has all of them as its `sharers`."""
     entries.take(1)
     require(1 <= (count := entries.varint()) <= 16384, "a shared page has 1 to 16,384 samples")
-    columns, sizes = Fields(unpacked(entries.string())), read_sizes(entries, 3)
+    columns, sizes = Fields(unpacked(entries.string())), read_sizes(entries, version)
     require(len(columns.data) <= 300 * count, "the columns have at most 300 bytes a sample")
     digest, check = entries.u(8), entries.u(4)
     require(not any(entries.take(max(count - entries.at, 0))), "zeros pad the entries to a byte a sample")
@@ -214,7 +218,7 @@ def read_shared(entries, samples):
         block = new_block(bases, others, records, 0, [0] * len(STREAMS) if blocks else sizes, check)
         block.sharers, block.page_digest = blocks, digest
         blocks.append(block)
-        page.append(sample := add_sample(samples, name, GENES + (encoding << 6), 0, 3))
+        page.append(sample := add_sample(samples, name, kind + (encoding << 6), 0, 3))
         sample.blocks, sample.digest, sample.mask_digest = [block], None, None
     columns.end()
     entries.end()
@@ -263,9 +267,15 @@ def read_page(fields, samples, version):
     entries_at, entries = fields.at, Fields(fields.string())
     fields.crc(b"S" + lead_size + fields.data[entries_at : fields.at])
     runs = read_runs(entries) if version >= 4 else None
-    entries = Fields(entries.data[entries.at :])
-    if version >= 3 and entries.data.startswith(b"\0"):
-        page = read_shared(entries, samples)
+    is_of_reads = runs and [*runs[0], runs[1]][0] in (ALIGNED_READS, ASSEMBLED_READS)
+    of_shared_reads = entries.column(6) if is_of_reads and entries.data.startswith(b"\0", entries.at) else None
+    entries = Fields(entries.rest())
+    if of_shared_reads:
+        require(entries.data.startswith(b"\0"), "shared reads have a shared page")
+        page = read_shared(entries, samples, version, FASTQ_READS)
+        page[0].blocks[0].novel = of_shared_reads[1]
+    elif version >= 3 and entries.data.startswith(b"\0"):
+        page = read_shared(entries, samples, version, GENES)
     else:
         page = read_entry(entries, samples) if version == 1 else read_columns(entries, samples, version)
     blocks = [block for sample in page for block in sample.blocks]

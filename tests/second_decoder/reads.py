@@ -10,6 +10,8 @@ from .container import FASTQ_READS, Fields
 from .edits import decode_edits, edit_tables
 from .layout import COMMENT, QUALITIES, decode_lines, decode_symbols, mark, piece_lengths, write_lines
 from .read_qualities import Calls, decode_read_qualities
+from .reads4 import stamped
+from .reads4_qualities import decode_qualities_4
 from .reference import Space, planes, xxh3
 from .segments import assemble, decode_novel, decode_segments, exits_by_piece
 from .sparse import decode_read_edits, read_tables
@@ -46,11 +48,14 @@ def filled(template, fillings):
     return re.sub(rb"\r", lambda _: next(fillings), template)
 
 
-def decode_columns(stream, count, limit):
-    fields = Fields(stream)
+def decode_columns(stream, count, block):
+    fields, limit, most = Fields(stream), block.size + 1, 64 if block.version >= 4 else 24
     width, template_count = fields.varint(), fields.varint()
+    require(width <= most, "the columns are no more than the version allows")
+    block.met.update(["over 24 columns"] * (width > 24))
     templates, coder = decode_names(fields.string(), template_count, limit), Decoder(stream[fields.at :])
-    LISTED, STEP, RELATIVE, REPEATS, VALUE = Table(N), Table(24 * N), Table(1), Table(576, 0.5), Table(72 * N)
+    LISTED, STEP, RELATIVE = Table(N), Table(most * N), Table(1)
+    REPEATS, VALUE = Table(24 * most, 0.5), Table(3 * most * N)
     lists, relative, last, history = [], {}, defaultdict(int), defaultdict(int)
     for c in range(width):
         v = -1
@@ -93,11 +98,12 @@ def decode_lists(stream):
 def decode_titles(block, mates):
     stream, guides = block.streams["titles"], [guide for _, guide, repeated in mates if not repeated]
     if guides and stream[0] == 1:
-        others = decode_columns(stream[1:], len(guides), block.size + 1)
+        others = decode_columns(stream[1:], len(guides), block)
     else:
         others = iter(decode_names(stream[1:], len(guides), block.size + 1, () if None in guides else guides))
     lists = decode_lists(block.streams["tags"])
-    return [guide if repeated else filled(next(others), lists) for _, guide, repeated in mates]
+    titles = [guide if repeated else filled(next(others), lists) for _, guide, repeated in mates]
+    return stamped(titles, block) if block.streams["stamps"] else titles
 
 
 def decode_rows(stream, titles, mates):
@@ -119,6 +125,7 @@ def decode_rows(stream, titles, mates):
 def decode_read_block(sample, k, reference):
     """The text of a block whose earlier blocks, and whose sample's mate, are decoded."""
     block, fastq, qualities = sample.blocks[k], sample.kind == FASTQ_READS, b""
+    block.met = set()
     streams, mates = block.streams, decode_mates(block, sample.mate)
     titles = decode_titles(block, mates)
     rows = decode_rows(streams["lines"], titles, mates)
@@ -145,6 +152,9 @@ def decode_read_block(sample, k, reference):
     require(xxh3(planes(bases)) % 2**32 == block.check, "the planes match the block's check")
     if fastq:
         calls = Calls(bases, segments, decode_symbols(streams["symbols"]) if streams["symbols"] else ())
-        qualities, model = decode_read_qualities(streams["qualities"], pieces, calls, model)
+        if block.version >= 4:
+            qualities, model = decode_qualities_4(streams["qualities"], pieces, calls, model, block.met)
+        else:
+            qualities, model = decode_read_qualities(streams["qualities"], pieces, calls, model)
     block.weights = tables, sparse, model
     return write_lines(rows, mark(bases, streams, segments, reference.mask), qualities, titles, comments, fastq)

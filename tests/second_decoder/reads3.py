@@ -10,6 +10,8 @@ from .reads import UNLINKED, decode_mates, decode_rows, decode_titles
 from .reads3_differences import Differences
 from .reads3_qualities import calls_of, decode_qualities_3
 from .reads3_stretches import CONSENSUS, MATES_NOVEL, NOVEL, Stretches
+from .reads4 import counted_bases, indexed_bases, read_shortcuts
+from .reads4_qualities import decode_qualities_4
 from .reference import planes, xxh3
 from .segments import decode_novel
 from .text import decode_names
@@ -34,15 +36,21 @@ def linked_consensus(fields, block, samples):
     return carrier.consensus
 
 
+def novel_bases(streams, n):
+    return counted_bases(streams["novel_counted"], n) if n and streams["novel_counted"] else decode_novel(streams, n)
+
+
 def decode_extension(block, samples, reference):
     fields, met = Fields(block.streams["consensus"]), block.met
     consensus = bytearray(MARGIN + linked_consensus(fields, block, samples))
     old_limit, added, novel = len(consensus), fields.varint(), fields.varint()
     require(old_limit - 128 + added <= 2**28 and novel <= added, "an extension's counts are within their limits")
     stream, differences, modelled, plain = (fields.string() for _ in range(4))
+    counted = fields.rest() if block.version >= 4 else b""
     fields.end()
     require_rows(added, len(differences))
-    sources = reference.space, consensus, MARGIN + decode_novel({"novel": modelled, "novel_plain": plain}, novel)
+    streams = {"novel": modelled, "novel_plain": plain, "novel_counted": counted}
+    sources = reference.space, consensus, MARGIN + novel_bases(streams, novel)
     stretches, _ = Stretches(stream, (reference.size, old_limit + added, 128 + novel, 128), met).decode([added], [0])
     coder, weights = Decoder(differences), Differences()
     for stretch in stretches:
@@ -53,7 +61,8 @@ def decode_extension(block, samples, reference):
             met.add("an extension from itself")
         consensus += weights.decode(coder, stretch, sources, met)
     met.add("a further extension" if old_limit > 128 else "a first extension")
-    met.update(f"an extension with {name} bases" for name, data in (("modelled", modelled), ("plain", plain)) if data)
+    kinds = {"modelled": modelled, "plain": plain, "counted": counted}
+    met.update(f"an extension with {name} bases" for name, data in kinds.items() if data)
     return bytes(consensus[128:])
 
 
@@ -95,12 +104,16 @@ def decode_stretched_block(block, samples, reference):
     if streams["consensus"]:
         block.consensus = decode_extension(block, samples, reference)
     consensus = linked_consensus(link := Fields(streams["relatives"]), block, samples)
-    link.end()
-    block.novel_bases, (of_mates, before) = decode_novel(streams, block.novel), mates_novel_bases(block)
+    levels, by_gaps, distance = read_shortcuts(link, block)
+    block.novel_bases = (
+        indexed_bases(block, titles, pieces, distance) if distance else novel_bases(streams, block.novel)
+    )
+    met.update(["counted bases"] * bool(streams["novel_counted"] and not distance))
+    of_mates, before = mates_novel_bases(block)
     sources = reference.space, MARGIN + consensus, MARGIN + block.novel_bases, of_mates
 
     linked = [0, *(linked_anchor(mate, before, met) for mate, _, _ in mates)]
-    stretches, anchors = Stretches(streams["segments"], list(map(len, sources)), met).decode(pieces, linked)
+    stretches, anchors = Stretches(streams["segments"], list(map(len, sources)), met, levels).decode(pieces, linked)
     block.as_mates = [
         SimpleNamespace(title=title, length=pieces[r], exit=0, anchor=anchors[r], k=k)
         for r, title in enumerate(titles, 1)
@@ -112,11 +125,12 @@ def decode_stretched_block(block, samples, reference):
     else:
         weights, model = Differences(), None
     coder = Decoder(streams["edits"])
-    bases = b"".join(weights.decode(coder, stretch, sources, met) for stretch in stretches)
+    bases = b"".join(weights.decode(coder, stretch, sources, met, by_gaps) for stretch in stretches)
     require(xxh3(planes(bases)) % 2**32 == block.check, "the planes match the block's check")
     if fastq:
         calls = calls_of(bases, stretches, streams["symbols"])
-        qualities, model = decode_qualities_3(streams["qualities"], pieces, calls, model, met)
+        decode_qualities = decode_qualities_4 if block.version >= 4 else decode_qualities_3
+        qualities, model = decode_qualities(streams["qualities"], pieces, calls, model, met)
     block.weights = weights, model
     if pieces[0]:
         met.add("a read from the block before")

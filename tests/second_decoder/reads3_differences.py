@@ -2,6 +2,7 @@
 
 from .coder import Table, half
 from .reads3_stretches import NOVEL
+from .reads4 import Gaps
 from .segments import COMPLEMENT, A, C, G, T
 
 
@@ -39,6 +40,7 @@ class Differences:
         self.HERE_SITE, self.HERE_GAP = Table(64), Table(240, 4)
         self.HERE_CYCLE, self.HERE_BASES = Table(160, 16), Table(256, 8)
         self.BASE, self.BASE_SITE, self.BASE_LINK, self.BASE_LAST = Table(128, 2), Table(256), Table(256), Table(64, 2)
+        self.gaps = Gaps()
 
     def convert(self, coder, stretch, x):
         cytosine, turned = (C, T) if stretch.conversion == 1 else (G, A)
@@ -110,7 +112,7 @@ class Differences:
             met |= {f"change {c}", "a substitution at the end" if i == length - 1 else "a substitution inside"}
             i, count, gap = i + 1, count + 1, i + 1 - start
 
-    def decode(self, coder, stretch, sources, met):
+    def decode(self, coder, stretch, sources, met, by_gaps=False):
         """The stretch's bases."""
         x = bytearray(sources[stretch.source][stretch.start : stretch.start + stretch.length])
         if stretch.place <= 0:
@@ -119,5 +121,5 @@ class Differences:
             self.convert(coder, stretch, x)
             met.add(f"conversion {stretch.conversion} on strand {int(stretch.place < 0)}")
         if stretch.source != NOVEL:
-            self.substitute(coder, stretch, x, met)
+            (self.gaps if by_gaps else self).substitute(coder, stretch, x, met)
         return x

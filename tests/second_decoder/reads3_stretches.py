@@ -15,8 +15,8 @@ class Node:
 
 
 class Tallies:
-    def __init__(self, coder, met):
-        self.coder, self.met = coder, met
+    def __init__(self, coder, met, levels):
+        self.coder, self.met, self.levels = coder, met, levels
         self.roots, self.nodes, self.BELIEF = [Node() for _ in range(10)], 10, Table(5040, 4, 0.75)
 
     def tallied(self, tree, depth):
@@ -46,7 +46,7 @@ class Tallies:
                 node.n = [count // 2 for count in node.n]
                 self.met.add("a halved tally")
             node.n[b] += 1
-            if level == 0 or (not node.children[b] and self.nodes == 2**21):
+            if level == 0 or depth - level == self.levels or (not node.children[b] and self.nodes == 2**21):
                 return
             if not node.children[b]:
                 node.children[b], self.nodes = Node(), self.nodes + 1
@@ -75,9 +75,9 @@ class Stretch:
 
 
 class Stretches:
-    def __init__(self, stream, limits, met):
+    def __init__(self, stream, limits, met, levels=42):
         self.coder, self.stored_bytes, self.limits, self.met = Decoder(stream), len(stream), limits, met
-        self.tallied = Tallies(self.coder, met).tallied
+        self.tallied = Tallies(self.coder, met, levels).tallied
         self.WAY, self.WAY_BY_MATE, self.SHIFT, self.REVERSE = Table(168, 0.5), Table(240, 2), Table(2 * N), Table(1)
         self.CONVERSION, self.ENDS, self.ENDS_BY_PLACE = Table(24, 0.25), Table(18, 0.5), Table(4096, 2)
         self.BEYOND, self.novel, self.position, self.last = Table(N), 128, 0, None
