@@ -19,6 +19,7 @@ from genomsi.frozen.common.sequence.source import Source
 from genomsi.frozen.common.text.names import encode_names
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.calls import STATE_SHIFT, SUBSTITUTED
+from genomsi.frozen.format2.reads.columns import MOST_COLUMNS
 from genomsi.frozen.format2.reads.mates import Mates
 from genomsi.frozen.format2.reads.qualities import QualityModel, decode_qualities, encode_qualities
 from genomsi.frozen.format2.reads.titles import decode_titles, encode_titles
@@ -76,7 +77,7 @@ def test_binned_qualities_are_predicted_from_mismatches():
 
 def coded_titles(lines):
     titles = b"".join(line + b"\n" for line in lines)
-    streams = encode_titles(titles, len(titles), Mates(), [])
+    streams = encode_titles(titles, len(titles), Mates(), [], MOST_COLUMNS)
     assert decode_titles(streams, len(lines), len(titles), Mates(), []) == titles
     return streams
 

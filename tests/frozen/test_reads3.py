@@ -15,6 +15,7 @@ from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.container.streams import PARTS, Stream
 from genomsi.frozen.format3.reads.softmax import code_softmax, new_softmax
 from genomsi.frozen.format3.reads.stretches import CONSENSUS, MATE, STRETCH, Limits, decode_stretches, encode_stretches
+from genomsi.frozen.format3.reads.tallies import LEVELS
 from genomsi.frozen.reads.assembled import AssembledDecoder
 from genomsi.pipeline.decoder import OutlineDecoder
 from tests.conftest import Lab
@@ -121,10 +122,10 @@ def test_forged_fields_are_named(written, stream, data, cause):
 def test_a_stretch_may_not_leave_its_source(place):
     stretches, lengths = np.array([(CONSENSUS, CONSENSUS, 0, 0, 5, place, 0)], STRETCH), np.array([50])
     limits = Limits(GUARD, GUARD + 500, GUARD, GUARD)
-    data = encode_stretches(stretches, np.array([5]), NO_MATES, limits)
-    assert decode_stretches(data, np.array([5]), NO_MATES, limits)[0]["place"] == place
+    data = encode_stretches(stretches, np.array([5]), NO_MATES, limits, LEVELS)
+    assert decode_stretches(data, np.array([5]), NO_MATES, limits, LEVELS)[0]["place"] == place
     with pytest.raises(genomsi.ArchiveError, match="outside its source"):
-        decode_stretches(data, lengths, NO_MATES, limits)
+        decode_stretches(data, lengths, NO_MATES, limits, LEVELS)
 
 
 def test_the_softmax_keeps_qualities_that_have_no_symbol():

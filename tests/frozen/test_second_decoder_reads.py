@@ -9,6 +9,7 @@ import pytest
 
 from genomsi.encode.settings import DEFAULT
 from genomsi.frozen.format3.reads.stretches import STRETCH, Limits, encode_stretches
+from genomsi.frozen.format3.reads.tallies import LEVELS
 from tests.golden_inputs import inputs, write
 from tests.golden_inputs_reads3 import SMALL_BATCHES, inputs_of_reads_3
 from tests.second_decoder.archive import decode_archive
@@ -61,6 +62,6 @@ def test_the_page_decodes_places_in_a_reference_too_large_for_a_test(size):
     rng, limits = random.Random(1), Limits(size, 128, 128, 128)
     places = rng.choices([rng.choice((1, -1)) * rng.randrange(200, size - 200) for _ in range(30)], k=100)
     written = np.array([(0, 0, 50 * r, 0, 50, place, 0) for r, place in enumerate(places)], STRETCH)
-    stream = encode_stretches(written, np.full(100, 50), np.empty(0, np.int64), limits)
+    stream = encode_stretches(written, np.full(100, 50), np.empty(0, np.int64), limits, LEVELS)
     stretches, _ = Stretches(bytes(stream), limits, set()).decode([50] * 100, [0] * 100)
     assert [stretch.place for stretch in stretches] == places
