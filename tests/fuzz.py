@@ -27,7 +27,8 @@ from genomsi.runtime.workers import Workers
 from tests.forge import Forgery, in_format
 from tests.golden_inputs import GOLDEN, small_blocks
 from tests.golden_inputs_genes3 import inputs_of_genes, write_genes
-from tests.synthetic import fasta, two_bit
+from tests.golden_inputs_reads4 import write_reads_4
+from tests.synthetic import REFERENCE, fasta, two_bit
 
 _PIECES = [b"\n", b"\r", b"\r\n", b" ", b">", b"@", b"+", b"\n+\n", b";", b"#", b"N" * 30, b"\xef\xbb\xbf", b"\0", b"u"]
 SIDES = ("reader", "two_bit_reference", "decoder", "container")
@@ -93,6 +94,9 @@ class Fuzzer:
         homes = [GOLDEN / name for name in _GOLDEN_FOLDERS]
         references = {home: genomsi.Reference(home / "reference.fa.gz") for home in homes}
         archives = [(archive, references[home]) for home in homes for archive in sorted(home.glob("*.msi"))]
+        (path := folder / "reference4.fa").write_bytes(fasta(REFERENCE))
+        reference = genomsi.Reference(path)
+        archives += [(archive, reference) for archive in write_reads_4(folder, reference)]
         self.forgeries = [(Forgery(archive), reference) for archive, reference in archives]
         self.forgeries += [(each.as_format_4(), its) for each, its in self.forgeries if each.version == 3]
         self.texts = sorted({item for path, its in archives for item in self._restore(path, reference=its).items()})
