@@ -9,14 +9,16 @@ import pytest
 from genomsi import ArchiveError
 from genomsi.encode.reads.qualities import _encode_grades
 from genomsi.frozen.common.sequence.planes import from_codes
-from genomsi.frozen.container.fields import string
+from genomsi.frozen.container.fields import FieldReader, string
 from genomsi.frozen.container.spacing import GUARD
 from genomsi.frozen.format2.reads.qualities import QualityModel
+from genomsi.frozen.format4.reads.graded import FIRSTS
 from genomsi.frozen.format4.reads.novel import decode_counted, encode_counted
-from genomsi.frozen.format4.reads.qualities import Method, decode_qualities
+from genomsi.frozen.format4.reads.qualities import Method, decode_qualities, read_grades
 from tests.fuzz import spoiled
+from tests.second_decoder.container import Fields
 from tests.second_decoder.reads4 import counted_bases
-from tests.second_decoder.reads4_qualities import decode_qualities_4
+from tests.second_decoder.reads4_qualities import Grades, decode_qualities_4
 
 pytestmark = pytest.mark.kernels
 NO_MODEL = QualityModel()
@@ -40,9 +42,9 @@ def block(lengths, count, seed=0):
     return (33 + in_runs(count)).astype(np.uint8), np.array(lengths), np.pad(calls, (0, 64)).astype(np.uint8)
 
 
-def assert_both_decode(*headed_blocks):
+def assert_both_decode(*headed_blocks, first=NO_MODEL, second=None):
     """Each block inherits from the one before. Returns what the second decoder met."""
-    written, read, second, met = NO_MODEL, NO_MODEL, None, set()
+    written, read, met = first, first, set()
     for fields, (qualities, lengths, calls) in headed_blocks:
         data, written = _encode_grades(fields, qualities, lengths, calls, written)
         restored, read = decode_qualities(data, lengths, calls, read)
@@ -79,6 +81,24 @@ def test_a_model_that_grows_sure_still_takes_a_surprise(method):
     qualities, lengths, calls = block([0, 19_000], 1)
     qualities[300::601] = 40
     assert_both_decode((header(method, 15, bytes([0] + [15] * 15)), (qualities, lengths, calls)))
+
+
+def test_logits_and_their_sums_saturate():
+    """No small input takes them that far, so they start there."""
+    first, second = read_grades(FieldReader(header(0, 15)), NO_MODEL), Grades(Fields(header(0, 15)[1:]))
+    extremes = np.random.default_rng(1).choice([-32_768, -32_700, -9_000, 0, 20_000, 32_767], (len(FIRSTS) - 1, 16))
+    first.learnt.logits[:] = np.repeat(extremes, np.diff(FIRSTS), 0).ravel()
+    second.learnt.new_logits = dict(enumerate(extremes))
+    assert_both_decode((b"\7\0", block([0, 2_000], 15)), first=first, second=second)
+
+
+def test_the_softmax_does_not_get_worse_with_long_training():
+    """If rounding carried its logits to their limit, the seventh million would take twice the bytes."""
+    model, sizes, same = NO_MODEL, [], block([100] * 10_000, 5)
+    for fields in (header(Method.SOFTMAX, 5, bytes(6)), *[b"\7\0"] * 7):
+        data, model = _encode_grades(fields, *same, model)
+        sizes.append(len(data))
+    assert sizes[-1] < sizes[0]
 
 
 def test_a_read_may_be_longer_than_16_bits_count():

@@ -50,13 +50,13 @@ def saturated(logits):
 
 class Softmax:
     def __init__(self, width, levels):
-        self.width, self.first_logits = width, -1024 * all_levels(levels, width)
+        self.width, self.new_logits = width, {0: -1024 * all_levels(levels, width)}  # by table
         self.numbers, self.W, self.C = {}, np.zeros((1 << 14, width), int), np.zeros((width, width), int)
 
     def number(self, table_and_row):
         """Of a row in W, which has those of all tables in the order of their first use."""
         if table_and_row not in self.numbers:
-            self.W[len(self.numbers)] = self.first_logits * (table_and_row[0] == 0)
+            self.W[len(self.numbers)] = self.new_logits.get(table_and_row[0], 0)
         return self.numbers.setdefault(table_and_row, len(self.numbers))
 
     def step(self, coder, s, rows, learns):
