@@ -96,7 +96,8 @@ class Fuzzer:
         archives = [(archive, references[home]) for home in homes for archive in sorted(home.glob("*.msi"))]
         (path := folder / "reference4.fa").write_bytes(fasta(REFERENCE))
         reference = genomsi.Reference(path)
-        archives += [(archive, reference) for archive in write_reads_4(folder, reference)]
+        with warnings.catch_warnings(action="ignore", category=genomsi.GenomsiWarning):
+            archives += [(archive, reference) for archive in write_reads_4(folder, reference)]
         self.forgeries = [(Forgery(archive), reference) for archive, reference in archives]
         self.forgeries += [(each.as_format_4(), its) for each, its in self.forgeries if each.version == 3]
         self.texts = sorted({item for path, its in archives for item in self._restore(path, reference=its).items()})

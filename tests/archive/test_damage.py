@@ -128,7 +128,7 @@ def test_a_collection_survives_damage_at_every_kind_of_boundary(lab, paged):
 def mixed(lab, monkeypatch, request, from_format_3):
     """A collection with its reference embedded, where s2 is large and leads its page. Reads depend on nothing."""
     monkeypatch.setitem(CONTAINERS, from_format_3, CONTAINERS[from_format_3]._replace(page_samples=2))
-    lab.tuning["held_bytes"] = 1_000
+    lab.tuning |= {"held_bytes": 1_000, "small_reads_bytes": 0}
     monkeypatch.setattr("genomsi.limits.BLOCK_BYTES", 4_096)
     reads = [[(b"s%d" % n, CHROMOSOME[100 * n :][:100], b"F" * 100)] for n in range(request.param)]
     samples = {f"s{n}.fq": fastq(each) for n, each in enumerate(reads)}

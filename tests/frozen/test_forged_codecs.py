@@ -60,10 +60,12 @@ def test_any_codec_but_the_true_one_is_refused(lab, home, name, true, extent):
             require_undecodable(lab, archive, golden, name, fellows[0].name)
         else:
             cause = "newer genomsi; upgrade" if codec > max(Codec) else "has an impossible codec"
+            # Such a page is taken for one of shared reads, whose further fields it lacks.
+            is_misread = sample.share and blocks[0].codec in (Codec.ALIGNED_READS, Codec.ASSEMBLED_READS)
             for command in (genomsi.info, functools.partial(lab.restore, samples=name)):
-                with pytest.raises(genomsi.ArchiveError, match=cause):
+                with pytest.raises(genomsi.ArchiveError, match=None if is_misread else cause):
                     command(archive)
-            with pytest.raises(FormatError, match="codec"):
+            with pytest.raises(FormatError, match=None if is_misread else "codec"):
                 read_container(archive.read_bytes())
 
 

@@ -45,7 +45,7 @@ STREAMS = {  # and case_by_reference, which is allowed but never written
 def test_the_page_decodes_all_of_reads_as_they_are_written_today(tmp_path, from_format_3):
     reference, samples = inputs()[0], []
     archives = inputs_of_reads_3(read_records(reference)[0].upper())
-    write(folder := tmp_path / "reads", reference, archives, DEFAULT._replace(**SMALL_BATCHES))
+    write(folder := tmp_path / "reads", reference, archives, DEFAULT._replace(**SMALL_BATCHES, shortcut_share=0))
     for name, digests in json.loads((folder / "sha256.json").read_text()).items():
         decoded = decode_archive((folder / name).read_bytes(), Reference(reference))
         assert {sample.file_name.decode(): hashlib.sha256(sample.text).hexdigest() for sample in decoded} == digests
