@@ -23,13 +23,15 @@ from genomsi.frozen.reads.assembled import Models, code_bases
 from tests.conftest import Lab
 from tests.forge import Forgery
 from tests.fuzz import spoiled
+from tests.golden_inputs import small_blocks
 from tests.golden_inputs_reads4 import indexed_run, write_reads_4
 from tests.second_decoder.archive import decode_archive
 from tests.second_decoder.coder import Decoder
 from tests.second_decoder.reads3_stretches import Stretch
 from tests.second_decoder.reads4 import Gaps
 from tests.second_decoder.reference import Reference
-from tests.synthetic import fastq
+from tests.synthetic import CHROMOSOME, fastq, mutated
+from tests.synthetic_reads import called, fragments
 
 pytestmark = pytest.mark.filterwarnings("ignore:only")
 
@@ -109,6 +111,16 @@ def test_a_stretch_may_not_have_more_differences_than_bases():
     by_gaps(coder := encoder(100), [1, 1, 1])
     with pytest.raises(genomsi.ArchiveError, match="more differences than bases"):
         by_gaps(decoder(finish(coder)), bytes(2))
+
+
+@pytest.mark.kernels
+def test_a_trainer_of_aligned_reads_may_have_no_edits(lab):
+    """Its sparse edits must still have a byte, or a decoder would train the other model of edits."""
+    molecules = fragments(CHROMOSOME, 12, seed=1, shortest=700, longest=900)
+    molecules[6:] = [mutated(read, seed, rate=0.05) for seed, read in enumerate(molecules[6:])]
+    with small_blocks(4_000):
+        archive = lab.compress(samples := {"long.fq": fastq(called(molecules, seed=1, rate=0))}, "fast")
+    assert lab.restore(archive) == samples
 
 
 def test_an_append_to_format_3_uses_none_of_it(lab):
