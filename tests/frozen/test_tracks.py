@@ -22,7 +22,7 @@ from tests.second_decoder.reads4_qualities import Grades, decode_qualities_4
 
 pytestmark = pytest.mark.kernels
 NO_MODEL = QualityModel()
-STATES = (1 << 31).to_bytes(8, "little") * 8
+STATES = (1 << 16).to_bytes(4, "little") * 32
 
 
 def header(method, count, levels=None):
@@ -135,11 +135,10 @@ def with_escapes(escaped):
         pytest.param(lambda: b"\6\0\1 \0\0", "values of the qualities", id="a space"),
         pytest.param(lambda: header(1, 1, b"\0\20"), "values of the qualities", id="level"),
         pytest.param(lambda: header(0, 1) + b"\0" + STATES[4:], "slices is impossible", id="few states"),
-        pytest.param(lambda: header(0, 1) + b"\0" + bytes(64), "slices is impossible", id="low states"),
-        pytest.param(lambda: header(0, 1) + b"\0" + b"\xff" * 64, "slices is impossible", id="high states"),
+        pytest.param(lambda: header(0, 1) + b"\0" + bytes(128), "slices is impossible", id="low states"),
         pytest.param(lambda: header(0, 1) + b"\0" + STATES, "does not end", id="no words"),
         pytest.param(lambda: with_escapes(b"2") + b"\0", "slices is impossible", id="part of a word"),
-        pytest.param(lambda: with_escapes(b"2") + bytes(4), "does not end", id="a spare word"),
+        pytest.param(lambda: with_escapes(b"2") + bytes(2), "does not end", id="a spare word"),
         pytest.param(lambda: with_escapes(b""), "a quality is impossible", id="no escape"),
         pytest.param(lambda: with_escapes(b"22"), "a quality is impossible", id="a spare escape"),
         pytest.param(lambda: with_escapes(b"\n"), "a quality is impossible", id="an escaped newline"),
@@ -157,9 +156,7 @@ def test_noise_in_place_of_slices_is_refused(method, count):
     rng, (_, lengths, calls) = random.Random(count), block([0, 7, 9_000], 1)
     for words in (rng.randbytes(8_000), b"\xff" * 8_000, bytes(8_000)):
         with pytest.raises(ArchiveError, match="does not end"):
-            decode_qualities(
-                header(method, count) + b"\0" + (b"\xff" * 7 + b"\x7f") * 8 + words, lengths, calls, NO_MODEL
-            )
+            decode_qualities(header(method, count) + b"\0" + b"\xff" * 128 + words, lengths, calls, NO_MODEL)
 
 
 def skewed_codes(count):

@@ -11,22 +11,22 @@ from .container import Fields
 class Slices:
     def __init__(self, data):
         self.fields = Fields(data)
-        self.x = [self.fields.u(8) for _ in range(8)]
-        require(all(2**31 <= x < 2**63 for x in self.x), "the states are in their range")
+        self.x = [self.fields.u(4) for _ in range(32)]
+        require(min(self.x) >= 2**16, "the states are at least 2^16")
 
     def slice(self, t, size):
-        j, start = t % 8, size.cumsum() - size
+        start = size.cumsum() - size
         require(size.min() >= 1 and start[-1] + size[-1] <= 2**15, "the sizes fit the slots")
-        slot = self.x[j] % 2**15
+        slot = self.x[t] % 2**15
         k = int(start.searchsorted(slot, "right")) - 1
-        self.x[j] = int(size[k]) * (self.x[j] >> 15) + slot - int(start[k])
-        if self.x[j] < 2**31:
-            self.x[j] = 2**32 * self.x[j] + self.fields.u(4)
+        self.x[t] = int(size[k]) * (self.x[t] >> 15) + slot - int(start[k])
+        if self.x[t] < 2**16:
+            self.x[t] = 2**16 * self.x[t] + self.fields.u(2)
         return k
 
     def end(self):
         self.fields.end()
-        require(self.x == [2**31] * 8, "the states end at 2^31")
+        require(self.x == [2**16] * 32, "the states end at 2^16")
 
 
 def decode_run(data, n, model, rest, track_from):
