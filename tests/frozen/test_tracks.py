@@ -78,7 +78,7 @@ def test_tracks_may_lie_past_the_last_quality(method, lengths):
 @pytest.mark.parametrize("method", [Method.SOFTMAX, Method.HOMOPOLYMER])
 def test_a_model_that_grows_sure_still_takes_a_surprise(method):
     """The softmax reaches its slowest learning, and the levels make its first steps as large as they can be."""
-    qualities, lengths, calls = block([0, 19_000], 1)
+    qualities, lengths, calls = block([0, 9_000], 1)
     qualities[300::601] = 40
     assert_both_decode((header(method, 15, bytes([0] + [15] * 15)), (qualities, lengths, calls)))
 

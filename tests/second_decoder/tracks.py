@@ -71,7 +71,7 @@ class Softmax:
         q, first = [coder.slice(t, size[t]) for t in range(32)], [own[0] for own in rows]
         if learns:
             noise = 40503 * (32 * s + np.arange(32)[:, None]) % 2**16
-            shift = 9 + sum(self.C[first] >= least for least in (256, 1024, 4096, 16384))
+            shift = 9 + sum(self.C[first] >= least for least in (128, 512, 2048))
             e = (2**14 - (top >> 5)) * np.eye(self.width, dtype=int)[q] - (size >> 1) + (noise >> 16 - shift) >> shift
             for own, errors in zip(numbers, e, strict=True):
                 self.W[own] = saturated(self.W[own] + np.convolve(errors, (1, 1, 3, 1, 1), "same"))
