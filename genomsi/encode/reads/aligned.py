@@ -82,7 +82,8 @@ class Aligner:
         (block, streams), reference = aligned, self._writing.reference
         edit_weights, sparse_weights, quality_model = starting_models(trainer, reference.size)
         if self._writing.settings.takes_shortcuts or suits_sparse_coder(block.script, reference.size):
-            streams[Stream.SPARSE_EDITS] = encode_sparse(block.script, block.sources, sparse_weights, edit_weights)
+            sparse = encode_sparse(block.script, block.sources, sparse_weights, edit_weights)
+            streams[Stream.SPARSE_EDITS] = sparse or b"\0"  # without the stream, a decoder trains the other model
         else:
             streams[Stream.EDITS] = encode_edits(block.script, block.sources, NO_HINTS, edit_weights)
         if len(block.qualities):
