@@ -10,7 +10,7 @@ from genomsi import limits
 from genomsi.archive.opening import open_archive
 from tests.forge import in_format
 from tests.synthetic import CHROMOSOME, bases, fasta, fastq, mutated, read_pairs
-from tests.synthetic_reads import amplicons, fragments, with_graded_qualities
+from tests.synthetic_reads import amplicons, called, fragments, with_graded_qualities
 
 pytestmark = pytest.mark.filterwarnings("ignore::genomsi.GenomsiWarning")
 
@@ -131,6 +131,27 @@ def test_few_files_and_large_mates_and_format_3_share_nothing(lab):
     assert sharing(lab.compress({f"s{n}_{m}.fq": fastq(runs[n][m]) for n in range(4) for m in (0, 1)})) == [1] * 8
     with in_format(3):
         assert sharing(lab.compress(short_chunks(9))) == [1] * 9
+
+
+def fitting_chunks(count, reads):
+    return {f"s{n}.fq": fastq(called(fragments(CHROMOSOME, reads, n, 100, 100), n)) for n in range(count)}
+
+
+@pytest.mark.parametrize("place", [0, 9])
+def test_a_foreign_file_among_them_is_named_alone(lab, place):
+    files = list(fitting_chunks(9, 20).items())
+    assert sharing(lab.compress(dict(files))) == [9] * 9
+    files.insert(place, ("foreign.fq", fastq(amplicons(1_100, 99))))
+    with pytest.warns(genomsi.GenomsiWarning) as caught:
+        lab.compress(dict(files))
+    assert [str(each.message).split(" aligns")[0] for each in caught] == [f"only 0.0% of {lab.folder / 'foreign.fq'}"]
+
+
+@pytest.mark.parametrize(("reads", "fits", "files"), [(20, True, 8), (200, True, 1), (200, False, 8)])
+def test_mates_that_fit_the_reference_share_only_if_tiny(lab, reads, fits, files):
+    runs = [read_pairs(CHROMOSOME if fits else bases(50_000, 77), reads, seed) for seed in range(4)]
+    archive = lab.compress({f"s{n}_{m}.fq": fastq(runs[n][m]) for n in range(4) for m in (0, 1)})
+    assert sharing(archive) == [files] * 8
 
 
 def test_damage_to_a_shared_block_spares_the_others(lab):
