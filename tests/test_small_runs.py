@@ -92,6 +92,13 @@ def test_a_run_fills_block_after_block(lab, monkeypatch):
     assert lab.restore(archives[0], samples="c21") == {"c21.fq": files["c21.fq"]}
 
 
+def test_files_share_though_fewer_than_eight_fill_a_block(lab, monkeypatch):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 65_000)
+    archive = lab.compress(files := short_chunks(12))
+    assert sharing(archive) == [5] * 10 + [2] * 2
+    assert lab.restore(archive) == files
+
+
 @pytest.mark.parametrize(
     ("change", "shares"),
     [

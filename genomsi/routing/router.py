@@ -147,10 +147,10 @@ class Router:
         copies = (done(CodedBlock(reader.entry(block), reader.streams(block, *PARTS), Counts(), 0)) for block in blocks)
         yield Route(entry, entry.name, partial(int, entry.digest), entry.codec or Codec.ALIGNED_READS, lambda _: copies)
 
-    def flush(self) -> Iterator[Route]:
+    def flush(self, is_full: bool = False) -> Iterator[Route]:
         files, self._held = self._held, []
         if files and files[0].entry.kind == Kind.FASTQ_READS:
-            yield from self._small_reads(files)
+            yield from self._small_reads(files, is_full)
         elif len(files) > 1 and self._should_share(files):
             yield from self._shared_genes(files)
         else:
@@ -192,7 +192,7 @@ class Router:
     def _hold(self, file: _SmallFile) -> Iterator[Route]:
         is_full = len(self._held) == MOST_SHARING or self._held_bytes + len(file.text) > limits.BLOCK_BYTES
         if is_full or len({each.entry.kind == Kind.FASTQ_READS for each in (*self._held[:1], file)}) > 1:
-            yield from self.flush()
+            yield from self.flush(is_full)
         self._held.append(file)
         self._held_bytes += len(file.text)
 
@@ -211,11 +211,11 @@ class Router:
         codec, encode = self._genes(text[:_HEAD_BYTES], len(text), [partial(parsed, text)], stands_alone=True)
         return self._shared(files, Kind.GENES, (parsed(file.text).outline.lengths for file in files), codec, encode)
 
-    def _small_reads(self, files: list[_SmallFile]) -> Iterator[Route]:
+    def _small_reads(self, files: list[_SmallFile], is_full: bool) -> Iterator[Route]:
         from genomsi.routing import small_reads
 
         goes_on = any(sample.share and sample.kind.is_reads for sample in self._writing.samples[-1:])
-        is_many = len(files) >= (2 if goes_on else small_reads.FEWEST_SHARING)
+        is_many = len(files) >= (2 if goes_on or is_full else small_reads.FEWEST_SHARING)
         if is_many and (joined := small_reads.joined_block([file.text for file in files], self._writing)):
             parts = np.split(joined[0].outline.lengths[1:], np.cumsum(joined[1])[:-1])
             lengths = (np.append(0, part) for part in parts)
