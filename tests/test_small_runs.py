@@ -161,6 +161,19 @@ def test_mates_that_fit_the_reference_share_only_if_tiny(lab, reads, fits, files
     assert sharing(archive) == [files] * 8
 
 
+@pytest.mark.parametrize("marked", ["title", "file"])
+def test_mates_that_come_far_apart_are_still_paired(lab, monkeypatch, marked):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 200_000)
+    runs = [read_pairs(CHROMOSOME, 200, seed) for seed in range(4)]
+    if marked == "title":
+        files = {f"{'ab'[m]}{n}.fq": fastq(runs[n][m]) for m in (0, 1) for n in range(4)}
+    else:
+        plain = [[[(title.split()[0], *rest) for title, *rest in reads] for reads in run] for run in runs]
+        files = {f"s{n}_R{m + 1}.fq": fastq(plain[n][m]) for m in (0, 1) for n in range(4)}
+    with open_archive(lab.compress(files)) as reader:
+        assert [sample.mate for sample in reader.samples] == [None] * 4 + [0, 1, 2, 3]
+
+
 def test_damage_to_a_shared_block_spares_the_others(lab):
     archive = lab.compress({"g.fa": fasta(CHROMOSOME), **long_chunks(9)})
     with open_archive(archive) as reader:

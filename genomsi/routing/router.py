@@ -216,7 +216,8 @@ class Router:
 
         goes_on = any(sample.share and sample.kind.is_reads for sample in self._writing.samples[-1:])
         is_many = len(files) >= (2 if goes_on or is_full else small_reads.FEWEST_SHARING)
-        if is_many and (joined := small_reads.joined_block([file.text for file in files], self._writing)):
+        texts, names = [file.text for file in files], [file.entry.name for file in files]
+        if is_many and (joined := small_reads.joined_block(texts, names, self._writing)):
             parts = np.split(joined[0].outline.lengths[1:], np.cumsum(joined[1])[:-1])
             lengths = (np.append(0, part) for part in parts)
             yield from self._shared(files, Kind.FASTQ_READS, lengths, *self._read_blocks(joined[0], ()))

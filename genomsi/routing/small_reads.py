@@ -1,5 +1,6 @@
 """Telling whether small FASTQ files are better stored in one block, as the chunks of a nanopore run are."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from genomsi.frozen.format2.reads.lines import padded
 FEWEST_SHARING = 8
 # Larger mates lose more by not being paired than they gain by sharing, which is little if they fit the reference.
 _SMALL_MATE_BYTES, _SMALL_FITTING_MATE_BYTES = 100_000, 12_000
+_MATE_TITLE, _MATE_FILE = re.compile(rb"(/[12]\s| [12]:[NY]:)"), re.compile(r"[._](R[12]([._]|$)|[12]$)")
 _GLANCED_READS, _FITTING, _FOREIGN = 8, 0.5, 0.05
 
 
@@ -43,7 +45,14 @@ def _fits(texts: list[bytes], writing: Writing) -> NDArray[np.float64]:
     return np.asarray(np.bincount(files, found["length"], len(starts) - 1) / np.maximum(np.diff(starts), 1))
 
 
-def joined_block(texts: list[bytes], writing: Writing) -> tuple[PackedBlock, list[int]] | None:
+def _may_have_mates(texts: list[bytes], names: list[str]) -> bool:
+    """Their mates may be among them, or come in later files."""
+    titles = [text[1 : text.index(b"\n") + 1] for text in texts]
+    is_marked = all(map(_MATE_TITLE.search, titles)) or all(map(_MATE_FILE.search, names))
+    return is_marked or len(set(name_hashes(b"".join(titles)).tolist())) < len(texts)
+
+
+def joined_block(texts: list[bytes], names: list[str], writing: Writing) -> tuple[PackedBlock, list[int]] | None:
     """All of them as one block, and how many records each has. None if they are better apart, or hold anything odd."""
     counts = [count_plain_records(padded(text), len(text)) for text in texts]
     if not all(counts):
@@ -58,6 +67,5 @@ def joined_block(texts: list[bytes], writing: Writing) -> tuple[PackedBlock, lis
     is_fitting = fits.max(initial=0) >= _FITTING
     if is_fitting and fits.min() < _FOREIGN:  # a shared block has one count of aligned bases, which would hide that
         return None
-    names = name_hashes(b"".join(text[1 : text.index(b"\n") + 1] for text in texts))
     most = _SMALL_FITTING_MATE_BYTES if is_fitting else _SMALL_MATE_BYTES
-    return None if block.size > most * len(texts) and len(set(names.tolist())) < len(texts) else (block, counts)
+    return None if block.size > most * len(texts) and _may_have_mates(texts, names) else (block, counts)

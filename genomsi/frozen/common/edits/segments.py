@@ -211,7 +211,7 @@ def decode_segments(data: bytes, lengths: Ints, mates: Ints, bounds: Bounds, wei
         (segments,) = scratch((rows, SEGMENT))
         return copied(segments[: _code(decoder(data), new_walk(bounds, weights), segments, lengths, mates)])
 
-    return sparingly(fill, most_items(data, lengths.sum()), *([] if weights is None else [weights]))
+    return sparingly(fill, most_items(data, int(lengths.sum())), *([] if weights is None else [weights]))
 
 
 def record_exits(segments: Rows, lengths: Ints) -> Ints:

@@ -207,4 +207,4 @@ def decode_path(data: bytes, guide: Rows | None, lengths: Ints, bounds: Bounds, 
         (segments,) = scratch((rows, SEGMENT))
         return segments[: _run(decoder(data), segments, guide, lengths, bounds, weights, NO_INTS)].copy()
 
-    return sparingly(fill, most_items(data, lengths.sum()), *weights)
+    return sparingly(fill, most_items(data, int(lengths.sum())), *weights)

@@ -176,7 +176,7 @@ def decode_stretches(data: bytes, lengths: Ints, mates: Ints, limits: Limits, le
         )
         return copied(room[:count]), anchors
 
-    return sparingly(fill, most_items(data, lengths.sum()))
+    return sparingly(fill, most_items(data, int(lengths.sum())))
 
 
 def as_segments(stretches: Rows) -> Rows:
