@@ -19,7 +19,16 @@ from genomsi.encode.reads.contigs import (
     shared_end,
     take_all_like,
 )
-from genomsi.encode.reads.matching import BASE_COST, CHUNK, STRETCH_COST, Library, Query, Search, new_search
+from genomsi.encode.reads.matching import (
+    BASE_COST,
+    CHUNK,
+    STRETCH_COST,
+    Library,
+    Query,
+    Search,
+    new_search,
+    prefetch_seed,
+)
 from genomsi.encode.reads.placing import place_read
 from genomsi.encode.reads.ways import is_along, most_stretches
 from genomsi.encode.settings import Settings
@@ -34,7 +43,7 @@ from genomsi.jit.kernels import helper, kernel
 _ROOM = LONGEST_CONTIG + 2 * LONGEST_READ  # for any one contig
 _LEAST_CAPACITY, _DENSE_CAPACITY, _LONGEST_STRIDE = 1 << 19, 1 << 23, 4
 _ENTRIES_PER_BUCKET = 4
-_CONTIG_COST = 24
+_CONTIG_COST, _PREFETCHED_SEEDS = 24, 1024
 _BARCODE_READ, _LEAST_RIVALS = 64, 3
 _LEAST_BURDEN = 1 << 23
 # Every read that starts a contig spends credit, and what contigs save earns it. Without any left, nothing repeats.
@@ -91,6 +100,8 @@ def _keep(search: Search, planes: Planes, start: int, length: int, stretches: St
     """Add bases to the consensus, and move their stretches there."""
     library, end = search.library, search.state.limit
     copy_bases(library.consensus, end, planes, start, length)
+    for position in range(end, end + least(length - KEY + 1, _PREFETCHED_SEEDS), library.consensus_index.stride):
+        prefetch_seed(search, Query(library.consensus, search.tried[:0]), position)
     add_seeds(library.consensus_index, library.consensus, end, end + length - KEY + 1)
     for stretch in stretches:
         stretch.position += end - start
@@ -222,7 +233,7 @@ def extend(
         if sum(len(each.lengths) for each in sources) < 2 or not growing.has_room(settings):
             continue
         (planes, offsets), progress = _gathered(sources), np.array([(0, 0, _MOST_CREDIT)], _PROGRESS)
-        pile = (new_pile(planes, offsets), new_draft()) if sources is reads else None
+        pile = (new_pile(planes, offsets), new_draft(settings.patience)) if sources is reads else None
         while progress["read"] < len(offsets) - 1 and progress["credit"] > 0 and growing.has_room(settings):
             if growing.stop + _ROOM > growing.capacity:
                 growing = with_capacity(growing.planes, growing.stop, growing.stop + _ROOM, growing.burden)

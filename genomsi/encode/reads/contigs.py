@@ -41,7 +41,9 @@ _BASES_PER_MISMATCH, _LEAST_OVERLAP = 24, 24
 _DIVERGED, _BY_CHANCE = 6, 4  # mismatches in the next KEY bases; matches beyond a key
 _AHEAD, _SIFTED = 12, 32
 
-_DRAFT = int_fields("length", "members", "bases")
+_DRAFT = int_fields(
+    "length", "members", "bases", "patience", "refused"
+)  # how many reads it may refuse since one joined
 
 
 class Pile(NamedTuple):
@@ -65,9 +67,11 @@ class Draft(NamedTuple):
     votes: NDArray[np.int32]
 
 
-def new_draft() -> Draft:
+def new_draft(patience: int) -> Draft:
     room = GUARD + LONGEST_CONTIG + 2 * LONGEST_READ
-    return Draft(np.zeros(1, _DRAFT)[0], new_planes(room), new_planes(room), np.zeros(room, np.int32))
+    return Draft(
+        np.array([(0, 0, 0, patience, 0)], _DRAFT)[0], new_planes(room), new_planes(room), np.zeros(room, np.int32)
+    )
 
 
 @inlined
@@ -184,7 +188,7 @@ def _join(pile: Pile, draft: Draft, entry: int, at: int) -> None:
     for position in range(at + overlap, at + length):
         votes[position] = 1
     state.length, state.members, state.bases = state.length + length - overlap, state.members + 1, state.bases + length
-    pile.is_taken[entry - 1 >> 1] = 1
+    pile.is_taken[entry - 1 >> 1], state.refused = 1, 0
 
 
 @inlined
@@ -193,7 +197,9 @@ def _agrees(pile: Pile, draft: Draft, entry: int, at: int) -> bool:
     overlap, count = least(length, GUARD + draft.state.length - at), 0
     for done in range(0, overlap, WORD):
         count += popcount(mismatches(pile.planes, start + done, draft.planes, at + done) & low_bits(overlap - done))
-    return count * _BASES_PER_MISMATCH <= overlap
+        if count * _BASES_PER_MISMATCH > overlap:
+            return False
+    return True
 
 
 @helper
@@ -214,20 +220,21 @@ def _cut_tail(pile: Pile, draft: Draft, entry: int, at: int) -> bool:
 @inlined
 def _gather(pile: Pile, draft: Draft, at: int) -> None:
     """Join the reads that start at this position and agree. A long list is left for that of a longer key."""
-    refused = 0
+    refused, state = 0, draft.state
+    most = _CROWD if state.refused < state.patience else 1  # in a repeat, where nearly all are of other copies
     for level in range(len(pile.key_lengths)):
         if at + pile.key_lengths[level] > GUARD + draft.state.length:
             break
         slot = _slot(pile, _hash(draft.planes, at, pile.key_lengths[level]))
         entry, before = pile.table[slot] & 0xFFFFFFFF, 0
-        while entry and refused < _CROWD * (level + 1):
+        while entry and refused < most * (level + 1):
             after = as_word(pile.following[level, entry])
             if not pile.is_taken[entry - 1 >> 1] and (
                 _agrees(pile, draft, entry, at) or _cut_tail(pile, draft, entry, at)
             ):
                 _join(pile, draft, entry, at)
             if not pile.is_taken[entry - 1 >> 1]:
-                before, refused = entry, refused + 1
+                before, refused, state.refused = entry, refused + 1, state.refused + 1
             elif before:
                 pile.following[level, before] = after
             else:

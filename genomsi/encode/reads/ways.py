@@ -38,7 +38,7 @@ from genomsi.jit.kernels import inlined, kernel
 _LONGEST_SHIFT, _NEARBY = 64, 1024
 # Neighbours in a file lie close if it is sorted or interleaved. A running score says how often they have lately.
 _INTERLEAVED, _SORTED, _MOST_ORDER = 4, 12, 16
-_HOT_SHARE_BITS = 8
+_HOT_SHARE_BITS, _LONGEST_MATE = 8, 320
 
 
 class Placed(NamedTuple):
@@ -92,7 +92,8 @@ def _place(
     stretches, last, novel = placed.stretches, nowhere[0], GUARD
     for record in range(len(lengths)):
         first, stop = count, position + lengths[record]
-        set_mate(search, mate_anchor(mates, record, anchor), position)
+        is_single = search.library.is_hasty and lengths[record] > _LONGEST_MATE  # its neighbour is no mate
+        set_mate(search, mate_anchor(mates, record, 0 if is_single else anchor), position)
         stays = record < len(earlier.costs) and earlier.costs[record] >= 0
         while kept < len(earlier.stretches) and earlier.stretches[kept].position < stop:
             if stays:
