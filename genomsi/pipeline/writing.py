@@ -52,7 +52,7 @@ def _write(
 ) -> list[Added]:
     first, writer.held_bytes = len(writer.samples), job.settings.held_bytes
     encoder = Encoder(writer, label, job.reference, job.workers, job.settings)
-    fill(router := Router(encoder.writing, writer.version, expected), encoder)
+    fill(router := Router(encoder.writing, expected), encoder)
     encoder.add(router.flush())
     del router  # with its encoders, which hold much
     decoder = encoder.close()

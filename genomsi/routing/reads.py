@@ -50,10 +50,12 @@ class Prober:
 
     def _probe_long_reads(self, block: PackedBlock, library: Library) -> Probe | None:
         """A consensus pays where the reference explains little, and the first reads overlap closely."""
+        if block.size < limits.BLOCK_BYTES // 2:  # one block has a pool to itself anyway
+            return None
         lengths = block.outline.lengths
         first = first_lengths(lengths, _PROBED_BASES)
         aligned = share_from(place_reads(library, query := query_of(block), first, NO_INTS), REFERENCE)
-        if aligned >= _MOST_ALIGNED or block.size < limits.BLOCK_BYTES // 2:  # one block has a pool to itself anyway
+        if aligned >= _MOST_ALIGNED:
             return None
         for stop in (2 * _PROBED_BASES, block.packed.bases):  # amplicons overlap soon, and a genome's reads seldom
             rest = offsets_of(lengths).clip(_PROBED_BASES, max(stop, _PROBED_BASES))

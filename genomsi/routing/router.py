@@ -92,8 +92,8 @@ def keeps_reads(source: ArchiveReader, level: Level) -> bool:
 class Router:
     """Takes samples in order, and may hold small files back until `flush`. Each route must be coded before the next."""
 
-    def __init__(self, writing: Writing, version: int, expected: Expected) -> None:
-        self._writing, self._version, self._expected = writing, version, expected
+    def __init__(self, writing: Writing, expected: Expected) -> None:
+        self._writing, self._expected = writing, expected
         self._trial, self._made = Trial(writing, expected), dict[object, Any]()
         self._held: list[_SmallFile] = []
         self._held_bytes, self._streak, self._is_lzma = 0, _Streak(), False
@@ -103,14 +103,14 @@ class Router:
     def of_text(self, incoming: Incoming) -> Iterator[Route]:
         entry, text = incoming[:2]
         text.share_with(self._writing.workers)
-        if text.is_fastq and self._version >= 4:
+        if text.is_fastq and self._writing.version >= 4:
             most = min(self._writing.settings.small_reads_bytes, limits.BLOCK_BYTES // 4)
             if (incoming.stored_size or 0) <= most and len(glance := _peeked(text, most + 1)) <= most:
                 text.consume(len(glance))
                 yield from self._hold(_SmallFile(entry, text.label, glance))
                 return
         is_like_reads = text.is_fastq or kinds.is_named_as_read(text.first_line())
-        if entry.kind == Kind.GENES or (self._version >= 3 and incoming.is_guessed and not is_like_reads):
+        if entry.kind == Kind.GENES or (self._writing.version >= 3 and incoming.is_guessed and not is_like_reads):
             last = self._writing.samples[-1:]
             is_among_many = len(self._held) >= FEWEST_SHARING or bool(last and last[0].share)
             most = self._writing.settings.small_file_bytes * (_LARGER_AMONG_MANY if is_among_many else 1)
@@ -263,12 +263,12 @@ class Router:
         return route(*self._genome(workers.submit(pack_block, parse) for parse in fasta.read_blocks(text)))
 
     def _genome(self, blocks: Iterator[Future[PackedBlock]]) -> tuple[Codec, Encode]:
-        if self._version == 1:
+        if self._writing.version == 1:
             from genomsi.encode.format1.genomes import GenomeEncoder
 
             return Codec.FORMAT_1_GENOMES, partial(self._the(GenomeEncoder, self._the(GenomePool)).encode, blocks)
         tried: list[Future[PackedBlock]] = []
-        if self._version >= 3 and self._trial.is_open_to_next():
+        if self._writing.version >= 3 and self._trial.is_open_to_next():
             while not self._trial.is_won and len(tried) < FIRST_TRIED and (block := next(blocks, None)):
                 self._trial.offer(block)
                 tried.append(block)
@@ -304,7 +304,7 @@ class Router:
         return Codec.LZMA, partial(self._the(LzmaEncoder).encode, blocks)
 
     def _reads(self, text: TextInput) -> tuple[Codec, Encode]:
-        if self._version == 1:
+        if self._writing.version == 1:
             from genomsi.encode.format1.reads import ReadEncoder as Format1Encoder
 
             return Codec.FORMAT_1_READS, partial(self._the(Format1Encoder).encode, text)
@@ -317,6 +317,6 @@ class Router:
         from genomsi.encode.reads.encoder import ReadEncoder
         from genomsi.routing.reads import Prober
 
-        probe = self._the(Prober).probe(first) if self._version >= 3 else None
+        probe = self._the(Prober).probe(first) if self._writing.version >= 3 else None
         encode = partial(self._the(ReadEncoder).encode, first, rest, probe)
         return Codec.ASSEMBLED_READS if probe else Codec.ALIGNED_READS, encode

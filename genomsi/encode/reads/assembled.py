@@ -57,7 +57,7 @@ from genomsi.runtime.workers import done, field_of
 
 _TRIED_BASES, _WORTH_MODELLING = 1 << 15, 0.99
 _POLISHING_DEPTH, _LEAST_PIECE, _SAMPLES_PER_TRIAL = 4, 256, 8
-QUICK = Shortcuts(tallied_levels=4, by_gaps=True)
+_QUICK = Shortcuts(tallied_levels=4, by_gaps=True)
 
 
 class _Surveyed(NamedTuple):
@@ -101,9 +101,10 @@ def _encode_novel(planes: Planes, stop: int, may_model: bool, settings: Settings
     """Plainly if the model gains nothing on the first bases, as on random barcodes."""
     if may_model and stop - GUARD >= settings.fewest_in_tracks:
         counted = encode_counted(planes, stop - GUARD)
-        may_model = ITEMS_PER_BYTE * len(counted) < stop  # too few bytes for a reader to believe
-        if not may_model and 4 * len(counted) < _WORTH_MODELLING * (stop - GUARD):
-            return {Stream.NOVEL_COUNTED: counted}
+        if ITEMS_PER_BYTE * len(counted) >= stop:  # a reader would not believe fewer bytes
+            if 4 * len(counted) < _WORTH_MODELLING * (stop - GUARD):
+                return {Stream.NOVEL_COUNTED: counted}
+            may_model = False
     if may_model and stop > 2 * _TRIED_BASES:
         trial = encode_slot(planes, GUARD, GUARD + _TRIED_BASES)
         may_model = 4 * sum(map(len, trial.values())) < _WORTH_MODELLING * _TRIED_BASES
@@ -121,7 +122,7 @@ class Assembler:
     ) -> Iterator[Future[CodedBlock]]:
         workers, strategy, number = self._writing.workers, self._consensuses.strategy(probe, first, bool(mate)), 0
         trainers: list[Future[Models]] = []
-        settings, shortcuts = self._settings, done(QUICK if self._settings.takes_shortcuts else Shortcuts())
+        settings, shortcuts = self._settings, done(_QUICK if self._settings.takes_shortcuts else Shortcuts())
         while batch := list(itertools.islice(blocks, strategy.batch_blocks)):
             before = strategy.shared.latest
             surveys = [workers.submit(self._survey, *block, mate, strategy, before, len(batch)) for block in batch]
@@ -218,10 +219,8 @@ class Assembler:
             streams = {Stream.NOVEL_COUNTED: bytes(stop // ITEMS_PER_BYTE)}  # only for a reader to believe their count
         else:
             streams = _encode_novel(novel, stop, self._settings.level > Level.FAST, self._settings)
-        sources, limits = (
-            Sources(library.reference, library.consensus, novel, library.mate),
-            limits._replace(novel=stop),
-        )
+        sources = Sources(library.reference, library.consensus, novel, library.mate)
+        limits = limits._replace(novel=stop)
         return _Final(block, placed.stretches, anchors, sources, limits, extension.link, distance, streams)
 
     def _code_bases(self, final: _Final, shortcuts: Shortcuts, trained: Models) -> tuple[Streams, Target, int, Models]:
@@ -235,14 +234,14 @@ class Assembler:
 
     def _try_shortcuts(self, final: _Final) -> Shortcuts:
         """Those that add little to this block, as where reads lie evenly and differ by errors alone."""
-        (slow, target, *_), quick = (self._code_bases(final, each, Models()) for each in (Shortcuts(), QUICK))
+        (slow, target, *_), quick = (self._code_bases(final, each, Models()) for each in (Shortcuts(), _QUICK))
         size = sum(map(len, (slow | final.streams).values()))
         size += estimated_size(final.block.qualities, final.block.outline.lengths, target.calls, self._settings)
         by_gaps, by_levels = (len(quick[0][stream]) - len(slow[stream]) for stream in (Stream.EDITS, Stream.SEGMENTS))
         allowed = self._settings.shortcut_share * size
         takes_gaps = by_gaps <= allowed
         return Shortcuts(
-            (QUICK if by_levels + by_gaps * takes_gaps <= allowed else Shortcuts()).tallied_levels, takes_gaps
+            (_QUICK if by_levels + by_gaps * takes_gaps <= allowed else Shortcuts()).tallied_levels, takes_gaps
         )
 
     def _code(
@@ -253,10 +252,8 @@ class Assembler:
         streams, target, substitutions, trained = self._code_bases(final, shortcuts, trained)
         streams |= final.streams | encode_masks(*marks[1:], bases)
         shortcuts = shortcuts._replace(index_distance=final.index_distance)
-        streams[Stream.RELATIVES], quality_model = (
-            link_to_bytes(final.link, key.sample) + shortcuts.to_bytes(),
-            trained.qualities,
-        )
+        streams[Stream.RELATIVES] = link_to_bytes(final.link, key.sample) + shortcuts.to_bytes()
+        quality_model = trained.qualities
         if len(block.qualities):
             calls = marked(target.calls, bases, marks.symbols)
             streams[Stream.QUALITIES], quality_model = encode_qualities(

@@ -96,6 +96,14 @@ NOTHING_YET = Growing(new_planes(GUARD), NO_SEEDS, GUARD, 0)
 
 
 @helper
+def _novel_bases(stretches: StretchRows) -> int:
+    novel = 0
+    for stretch in stretches:
+        novel += stretch.length if stretch.source == NOVEL else 0
+    return novel
+
+
+@helper
 def _keep(search: Search, planes: Planes, start: int, length: int, stretches: StretchRows) -> None:
     """Add bases to the consensus, and move their stretches there."""
     library, end = search.library, search.state.limit
@@ -156,9 +164,7 @@ def _assemble(
                 saved += tail_rivals * KEY
         if contig.members > 1:
             after, cost = place_read(search, drafted, GUARD, GUARD + contig.length, stretches, count)
-            novel = 0
-            for number in range(count, after):
-                novel += stretches[number].length if stretches[number].source == NOVEL else 0
+            novel = _novel_bases(stretches[count:after])
             places = contig.members * bit_length(search.state.limit) * novel  # which novel reads would not need
             gain = (cost * (contig.bases - contig.length) - places) // contig.length - _CONTIG_COST
             if gain > 0:
@@ -180,10 +186,8 @@ def _add_pieces(
     pieces = Query(planes, offsets[:0])
     while progress.read + 1 < len(offsets) and search.state.limit <= room and progress.stretches <= len(stretches) // 2:
         start, stop, count = offsets[progress.read], offsets[progress.read + 1], progress.stretches
-        after, novel = place_read(search, pieces, start, stop, stretches, count)[0], 0
-        for stretch in stretches[count:after]:
-            novel += stretch.length if stretch.source == NOVEL else 0
-        if 2 * novel > stop - start:
+        after = place_read(search, pieces, start, stop, stretches, count)[0]
+        if 2 * _novel_bases(stretches[count:after]) > stop - start:
             _keep(search, planes, start, stop - start, stretches[count:after])
             progress.stretches = after
         progress.read += 1
@@ -254,8 +258,6 @@ def extend(
 def pieces_of(planes: Planes, starts: Ints, lengths: Ints) -> Chosen:
     """These stretches, each cut into about equal pieces of at most CHUNK bases."""
     counts = -(-lengths // CHUNK)
-    rank, (start, length, count) = (
-        ranges(0 * counts, counts),
-        (np.repeat(each, counts) for each in (starts, lengths, counts)),
-    )
+    rank = ranges(np.zeros_like(counts), counts)
+    start, length, count = (np.repeat(each, counts) for each in (starts, lengths, counts))
     return Chosen(planes, start + rank * length // count, (rank + 1) * length // count - rank * length // count)

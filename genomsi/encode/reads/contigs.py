@@ -41,9 +41,8 @@ _BASES_PER_MISMATCH, _LEAST_OVERLAP = 24, 24
 _DIVERGED, _BY_CHANCE = 6, 4  # mismatches in the next KEY bases; matches beyond a key
 _AHEAD, _SIFTED = 12, 32
 
-_DRAFT = int_fields(
-    "length", "members", "bases", "patience", "refused"
-)  # how many reads it may refuse since one joined
+# `refused` counts the reads that did not agree since one last joined. From `patience` on, fewer are tried.
+_DRAFT = int_fields("length", "members", "bases", "patience", "refused")
 
 
 class Pile(NamedTuple):

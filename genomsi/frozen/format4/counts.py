@@ -27,7 +27,7 @@ class Counts(NamedTuple):
     rest: int  # it counts only in steps whose number has none of these bits
     family_rows: int
     weight: int  # so many counts' worth of a family's shares are added to each of its rows
-    steps: Ints  # one number: how many it has learnt from
+    steps: Ints  # one number: how many it has coded, in this block and its trainers
     prior: Ints  # the shares that a family starts with
     counts: NDArray[np.int32]
     ends: NDArray[np.uint16]

@@ -18,7 +18,7 @@ from genomsi.jit.bits import least
 from genomsi.jit.kernels import helper, kernel
 
 _COUNTED, _LEFT, _NEAR, _PART_BITS = 8, 4, 2, 3
-_PARTS, _FAR = 1 << _PART_BITS, 1 << 12
+PARTS, _FAR = 1 << _PART_BITS, 1 << 12
 # Where edits are denser, longer or more often indels, the usual walk saves enough bytes to be worth its time.
 _BASES_PER_EDIT, _EDITS_PER_INDEL, _LONGEST_MEAN = 80, 5, 400
 _SMALL_REFERENCE = MOST_POSITIONS  # there the walk learns each position
@@ -29,16 +29,31 @@ _BEYOND = _layout.table(NUMBER_SIZE)
 _IS_INDEL = _layout.table(2 * _LEFT, trust=0.5, logit=-2)
 _IS_NEAR = _layout.table(2 * _LEFT * 3, trust=0.5, logit=-3)
 _NEAR_GAP = _layout.table(3)
-_PART = _layout.table(2 * _LEFT * 2 * _PARTS, trust=2)
+_PART = _layout.table(2 * _LEFT * 2 * PARTS, trust=2)
+
+
+@helper
+def code_count(coder: Coder, weights: Rows, table: int, asked: int, beyond: int, count: int) -> int:
+    """Ask up to so many times whether there is one more. The rest is a number under the table `beyond`."""
+    for known in range(asked):
+        if not code_choice(coder, weights, table + known, count > known):
+            return known
+    return asked + code_number(coder, weights, beyond, count - asked)
+
+
+@helper
+def code_by_part(coder: Coder, weights: Rows, tree: int, room: int, position: int) -> int:
+    """One of `room` positions: in which of PARTS equal parts it lies, and then where in that."""
+    wanted = 0 if coder.state.decoding else PARTS * position // room
+    part = code_symbol(coder, weights, tree, tree, _PART_BITS, wanted)
+    first, stop = part * room + PARTS - 1 >> _PART_BITS, (part + 1) * room + PARTS - 1 >> _PART_BITS
+    return first + code_uniform(coder, stop - first, position - first)
 
 
 @helper
 def _code_count(coder: Coder, weights: Rows, segment: Row, count: int) -> int:
     table = _HAS_MORE + _COUNTED * (2 * least(segment.length >> 5, 3) + (segment.span != segment.length))
-    for known in range(_COUNTED):
-        if not code_choice(coder, weights, table + known, count > known):
-            return known
-    return _COUNTED + code_number(coder, weights, _BEYOND, count - _COUNTED)
+    return code_count(coder, weights, table, _COUNTED, _BEYOND, count)
 
 
 @helper
@@ -46,12 +61,10 @@ def _code_gap(coder: Coder, weights: Rows, context: int, streak: int, room: int,
     """One of `room` positions. `streak` is 0 for a first edit, 2 after one that was near the one before it, else 1."""
     if code_choice(coder, weights, _IS_NEAR + 3 * context + streak, gap < _NEAR):
         return 1 if code_choice(coder, weights, _NEAR_GAP + streak, gap == 1) else 0
-    room, gap, tree = room - _NEAR, gap - _NEAR, _PART + _PARTS * (2 * context + (streak > 0))
+    room, gap, tree = room - _NEAR, gap - _NEAR, _PART + PARTS * (2 * context + (streak > 0))
     if room < 1:
         raise ArchiveError("an edit lies outside its segment")
-    part = code_symbol(coder, weights, tree, tree, _PART_BITS, 0 if coder.state.decoding else _PARTS * gap // room)
-    first, stop = part * room + _PARTS - 1 >> _PART_BITS, (part + 1) * room + _PARTS - 1 >> _PART_BITS
-    return _NEAR + first + code_uniform(coder, stop - first, gap - first)
+    return _NEAR + code_by_part(coder, weights, tree, room, gap)
 
 
 @helper

@@ -6,10 +6,11 @@ Implements "Differences by gaps" in docs/format4-reads.md.
 from genomsi.arrays import Row, Rows
 from genomsi.errors import ArchiveError
 from genomsi.frozen.common.coding.logistic import Layout, WeightRows, code_choice
-from genomsi.frozen.common.coding.numbers import NUMBER_SIZE, code_number, code_symbol
-from genomsi.frozen.common.coding.range_coder import Coder, code_uniform
+from genomsi.frozen.common.coding.numbers import NUMBER_SIZE
+from genomsi.frozen.common.coding.range_coder import Coder
 from genomsi.frozen.common.sequence.script import NOVEL
 from genomsi.frozen.format2.reads.calls import STATE_SHIFT, SUBSTITUTED
+from genomsi.frozen.format2.reads.sparse import PARTS, code_by_part, code_count
 from genomsi.frozen.format3.reads.differences import (
     Differences,
     Sources,
@@ -22,14 +23,13 @@ from genomsi.frozen.format3.reads.stretches import StretchRows
 from genomsi.jit.bits import as_word, bit_length, least
 from genomsi.jit.kernels import helper, kernel
 
-_SIZES, _COUNTED, _LEFT, _PART_BITS = 10, 4, 8, 3
-_PARTS = 1 << _PART_BITS
+_SIZES, _COUNTED, _LEFT = 10, 4, 8
 
 _layout = Layout()
 _HAS_MORE = _layout.table(_SIZES * _COUNTED, trust=0.5)
 _BEYOND = _layout.table(_SIZES * NUMBER_SIZE)
 _IS_NEXT = _layout.table(2 * _LEFT, trust=0.5, logit=-3)
-_PART = _layout.table(2 * _LEFT * _PARTS, trust=2)
+_PART = _layout.table(2 * _LEFT * PARTS, trust=2)
 _CHANGE = _layout.table(4 * 2, trust=0.5)
 
 
@@ -43,10 +43,7 @@ def _code_count(coder: Coder, weights: Rows, stretch: Row, target: Target) -> in
     at = stop if coder.state.decoding else next_difference(target, stretch.position, stop)
     while at < stop:
         count, at = count + 1, next_difference(target, at + 1, stop)
-    for known in range(_COUNTED):
-        if not code_choice(coder, weights, _HAS_MORE + _COUNTED * size + known, count > known):
-            return known
-    return _COUNTED + code_number(coder, weights, _BEYOND + NUMBER_SIZE * size, count - _COUNTED)
+    return code_count(coder, weights, _HAS_MORE + _COUNTED * size, _COUNTED, _BEYOND + NUMBER_SIZE * size, count)
 
 
 @helper
@@ -54,10 +51,7 @@ def _code_gap(coder: Coder, weights: Rows, context: int, reach: int, gap: int) -
     """One of `reach` gaps."""
     if reach == 1 or code_choice(coder, weights, _IS_NEXT + context, gap == 0):
         return 0
-    reach, gap, tree = reach - 1, gap - 1, _PART + _PARTS * context
-    part = code_symbol(coder, weights, tree, tree, _PART_BITS, 0 if coder.state.decoding else _PARTS * gap // reach)
-    first, stop = part * reach + _PARTS - 1 >> _PART_BITS, (part + 1) * reach + _PARTS - 1 >> _PART_BITS
-    return 1 + first + code_uniform(coder, stop - first, gap - first)
+    return 1 + code_by_part(coder, weights, _PART + PARTS * context, reach - 1, gap - 1)
 
 
 @helper
