@@ -15,7 +15,7 @@ from tests.conftest import Lab
 from tests.forge import Forgery, in_format, merge_as_first_released
 from tests.golden_inputs import small_blocks
 from tests.synthetic import bases, fasta, fastq, mutated, read_pairs, reverse_complement
-from tests.synthetic_reads import miscalled
+from tests.synthetic_reads import amplicons, miscalled
 
 pytestmark = pytest.mark.filterwarnings("ignore::genomsi.GenomsiWarning")
 
@@ -54,13 +54,14 @@ SETS = {
     "shared": {f"few{n}.faa": proteins(10 + n, 3) for n in range(3)},
     "assembled": {"R1.fq": R1, "R2.fq": R2},
     "aligned": {"long.fq": long_reads()},
+    "chunks": {f"chunk{n}.fq": fastq(amplicons(20, n)) for n in range(8)},
     "empty": {"nothing.fa": b""},
 }
 LEVELS = "fast", "default", "best"
 ORDERS = {
-    "genomes first": "script copies genes proteins shared assembled aligned empty",
-    "reads after genes": "proteins assembled shared aligned genes empty copies script",
-    "few genomes": "empty aligned shared script assembled proteins genes",
+    "genomes first": "script copies genes proteins shared assembled aligned empty chunks",
+    "reads after genes": "proteins assembled shared aligned genes chunks empty copies script",
+    "few genomes": "empty aligned shared script assembled proteins chunks genes",
 }
 
 
